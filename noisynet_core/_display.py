@@ -1,0 +1,74 @@
+"""How results show themselves: one table, as text in a terminal and as HTML in a notebook."""
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+MOST_ROWS = 60
+
+
+def with_error(value: float, error: float) -> str:
+    """``value ± error``, both rounded to two figures of the error."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return f"{value:.4g}"
+    places = 1 - math.floor(math.log10(error))
+    if value and not 1e-4 <= abs(value) < 1e7:
+        power = math.floor(math.log10(abs(value)))
+        return f"({with_error(value / 10.0**power, error / 10.0**power)})e{power}"
+    shown = max(places, 0)
+    return f"{round(value, places) + 0.0:.{shown}f} ± {round(error, places):.{shown}f}"
+
+
+def printable(text: object) -> str:
+    """Text with control characters spelt out, so that a label cannot drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+@dataclass(frozen=True)
+class Table:
+    """A titled table of plain text. Every cell is escaped, so labels stay text."""
+
+    title: str
+    header: Sequence[object]
+    rows: Sequence[Sequence[object]]
+    notes: Sequence[str] = ()
+
+    def _cells(self) -> tuple[list[list[str]], list[str]]:
+        hidden = len(self.rows) - MOST_ROWS
+        notes = [f"({hidden} more rows)"] * (hidden > 0) + [printable(n) for n in self.notes]
+        return [[printable(c) for c in row] for row in (self.header, *self.rows[:MOST_ROWS])], notes
+
+    def text(self) -> str:
+        cells, notes = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        return "\n".join([printable(self.title), *lines, *notes])
+
+    def html(self) -> str:
+        (header, *rows), notes = self._cells()
+
+        def line(tag: str, row: list[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in row) + "</tr>"
+
+        return (
+            '<div class="nc-table tex2jax_ignore mathjax_ignore" style="overflow-x:auto">'
+            f"<p><strong>{html.escape(printable(self.title))}</strong></p>"
+            f"<table><thead>{line('th', header)}</thead>"
+            f"<tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+            + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+            + "</div>"
+        )
+
+
+class Shown:
+    """Mixin for a result that shows as its ``_table()``. Use with ``dataclass(repr=False)``."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
