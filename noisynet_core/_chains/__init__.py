@@ -1,0 +1,1 @@
+"""Markov chains: the type, and the ways to get one from tables, graphs and files."""
