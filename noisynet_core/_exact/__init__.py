@@ -1,0 +1,5 @@
+"""Numerical methods behind the exact escape laws. Nothing here simulates or checks arguments."""
+
+
+class OutOfRangeError(ValueError):
+    """An exact solver cannot reach its stated accuracy for these parameters."""
