@@ -1,0 +1,1 @@
+"""Building the book: its packaged sources, running its notebooks, and a Sphinx extension."""

@@ -1,0 +1,1 @@
+"""The insides of :mod:`noisynet_core.notebook`."""

@@ -1,0 +1,169 @@
+"""A notebook's parameters: what papermill hands over, turned into checked values."""
+
+import ast
+import difflib
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+
+class Rule(Protocol):
+    def __call__(self, name: str, value: Any) -> Any:
+        """The value in its working type, or a ValueError that says what was expected."""
+
+
+def _real(value: Any) -> float:
+    """The value as a float, or NaN if it is no number."""
+    if isinstance(value, bool | np.bool_):
+        return math.nan
+    try:
+        return float(value.replace("−", "-") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+@dataclass(frozen=True)
+class Number:
+    """A real parameter from ``low`` to ``high``, both included."""
+
+    low: float
+    high: float
+
+    def __call__(self, name: str, value: Any) -> float:
+        real = _real(value)
+        if not (math.isfinite(real) and self.low <= real <= self.high):
+            raise ValueError(
+                f"{name} must be a number from {self.low:g} to {self.high:g}, got {value!r}"
+            )
+        return real
+
+
+@dataclass(frozen=True)
+class Count:
+    """A whole-number parameter from ``low`` to ``high``, both included; ``1e5`` is whole."""
+
+    low: int
+    high: int
+
+    def __call__(self, name: str, value: Any) -> int:
+        if _real(value).is_integer():
+            try:
+                whole = int(value)  # exact, where a float would round a long seed
+            except ValueError:
+                whole = int(_real(value))
+            if self.low <= whole <= self.high:
+                return whole
+        raise ValueError(
+            f"{name} must be a whole number from {self.low:,} to {self.high:,}, got {value!r}"
+        )
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A list of ``fewest`` to ``most`` reals, each from ``low`` to ``high``.
+
+    It may be given as a list, as text such as ``[0.1,0.2]`` or ``0.1 0.2``, or as one number.
+    """
+
+    low: float
+    high: float
+    fewest: int = 1
+    most: int = 1000
+
+    def __call__(self, name: str, value: Any) -> list[float]:
+        if isinstance(value, str):
+            items = re.findall(r"[^\s,;'\"]+", value.strip().lstrip("[(").rstrip("])"))
+        else:
+            items = list(value) if np.iterable(value) else [value]
+        if not self.fewest <= len(items) <= self.most:
+            raise ValueError(
+                f"{name} must list {self.fewest} to {self.most} numbers, got {len(items)}"
+            )
+        return [Number(self.low, self.high)(f"each of {name}", item) for item in items]
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A parameter that is true or false; yes and no, on and off, and 1 and 0 also do."""
+
+    def __call__(self, name: str, value: Any) -> bool:
+        word = str(value).strip().lower()
+        if word in ("true", "yes", "on", "1"):
+            return True
+        if word in ("false", "no", "off", "0"):
+            return False
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+
+
+@dataclass(frozen=True)
+class Text:
+    """A parameter that is text, such as a path or an address. ``None`` means empty."""
+
+    def __call__(self, name: str, value: Any) -> str:
+        if value is None:
+            return ""
+        if isinstance(value, str | os.PathLike) or type(value) is int:
+            return str(value)
+        raise ValueError(
+            f"{name} must be text, got {value!r}; papermill's -r passes a value exactly as typed"
+        )
+
+
+def settle(namespace: dict[str, Any], rules: Mapping[str, Rule]) -> dict[str, Any]:
+    """Convert the parameters in place and return them, or raise one error with every fault."""
+    rules = {**rules, "seed": Count(0, 2**63 - 1), "output_dir": Text()}
+    faults = [_unknown(n, rules) for n in _names_given(namespace.get("_ih", [])) if n not in rules]
+    values = {}
+    for name, rule in rules.items():
+        if name not in namespace:
+            faults.append(f"{name} has no value; set it in the parameters cell and run that cell")
+            continue
+        try:
+            values[name] = rule(name, namespace[name])
+        except ValueError as error:
+            faults.append(str(error))
+    if faults:
+        raise ValueError("\n".join(faults))
+    namespace.update(values)
+    return values
+
+
+def _names_given(history: list[str]) -> list[str]:
+    """The names set by the latest parameters cell and by the cell papermill put after it.
+
+    Reading IPython's history, not the namespace, leaves a live session's variables alone.
+    """
+    injected: list[str] = []
+    for source in reversed(history):
+        names = _assigned(source)
+        if source.startswith("# Parameters\n"):
+            injected = injected or names
+        elif {"seed", "output_dir"} <= set(names):
+            return names + injected
+    return injected
+
+
+def _assigned(source: str) -> list[str]:
+    """The names that a cell sets, if it holds nothing but assignments."""
+    try:
+        statements = ast.parse(source).body
+    except SyntaxError:
+        return []
+    targets: list[ast.expr] = []
+    for statement in statements:
+        if not isinstance(statement, ast.Assign | ast.AnnAssign):
+            return []
+        targets += statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+    return [ast.unparse(target) for target in targets]
+
+
+def _unknown(name: str, known: Iterable[str]) -> str:
+    lowered = {other.lower(): other for other in known}
+    close = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.5)
+    hint = f" Did you mean {lowered[close[0]]!r}?" if close else ""
+    return f"{name!r} is not a parameter of this notebook.{hint} It has: {', '.join(known)}"

@@ -1,0 +1,50 @@
+"""Figures as pixels, and pixels as compact data."""
+
+import base64
+import io
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+PAGE_DPI = 110  # CSS pixels per inch of figure
+FIGURE_DPI = 220
+FRAME_DPI = 150
+
+
+def pixels(figure: Figure, dpi: int) -> Image.Image:
+    """The figure drawn on white."""
+    if not isinstance(figure, Figure):
+        raise TypeError(f"expected a matplotlib Figure, got {figure!r}; for axes, use ax.figure")
+    buffer = io.BytesIO()
+    options = {"compress_level": 0}
+    figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", pil_kwargs=options)
+    return Image.open(buffer).convert("RGB")
+
+
+def page_size(picture: Image.Image, dpi: int) -> tuple[int, int]:
+    """The size on the page of a picture drawn at this resolution."""
+    return round(picture.width * PAGE_DPI / dpi), round(picture.height * PAGE_DPI / dpi)
+
+
+def png(picture: Image.Image) -> bytes:
+    buffer = io.BytesIO()
+    picture.save(buffer, format="png", compress_level=3)
+    return buffer.getvalue()
+
+
+def webp(picture: Image.Image) -> str:
+    """The picture as lossless WebP, in base 64."""
+    buffer = io.BytesIO()
+    picture.save(buffer, format="webp", lossless=True, method=2, quality=30)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def uri(picture: Image.Image) -> str:
+    return f"data:image/webp;base64,{webp(picture)}"
+
+
+def close(figure: Figure) -> None:
+    """Take a figure from pyplot, so that Jupyter does not show it a second time."""
+    from matplotlib import pyplot
+
+    pyplot.close(figure)

@@ -1,0 +1,88 @@
+"""What a chapter needs: checked parameters, figures, computed prose, sliders and saved data.
+
+A chapter opens with a cell tagged ``parameters``, and then::
+
+    from noisynet_core import notebook as nb
+
+    page = nb.start(globals(), nu=nb.Number(-0.1, 0.1), n=nb.Count(10, 10**7))
+
+Whatever ``page`` shows reads the same in JupyterLab, in papermill's output and in the book.
+"""
+
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from noisynet_core._book.sources import data_file, require_extra
+from noisynet_core._display import with_error
+from noisynet_core._notebook.explorer import Slider
+from noisynet_core._notebook.markup import escaped
+from noisynet_core._notebook.page import Page
+from noisynet_core._notebook.parameters import Count, Flag, Number, Numbers, Rule, Text, settle
+
+__all__ = [
+    "Count",
+    "Flag",
+    "Number",
+    "Numbers",
+    "Page",
+    "Slider",
+    "Text",
+    "data",
+    "executor",
+    "pm",
+    "start",
+    "text",
+]
+
+
+def start(namespace: dict[str, Any], /, **rules: Rule) -> Page:
+    """Check a notebook's parameters, show their values and apply the book's figure style.
+
+    Parameters
+    ----------
+    namespace
+        The notebook's ``globals()``. Its parameters are converted in place, since papermill
+        hands over some numbers, lists and flags as strings.
+    **rules
+        A `Number`, `Count`, `Numbers`, `Flag` or `Text` for each parameter other than ``seed``
+        and ``output_dir``, which every notebook has.
+
+    Raises
+    ------
+    ValueError
+        If a name is misspelt, or a value is of the wrong kind or out of range.
+    """
+    require_extra("IPython", "markdown_it", "mdit_py_plugins")
+    import matplotlib.style
+
+    page = Page(settle(namespace, rules))
+    matplotlib.style.use(Path(__file__).with_name("_style.mplstyle"))
+    page._show_parameters()
+    return page
+
+
+def pm(value: float, error: float) -> str:
+    """An estimate as text, such as ``1.234 ± 0.041``: both rounded to two figures of the error."""
+    return with_error(float(value), float(error))
+
+
+def text(label: object) -> str:
+    """A label as Markdown that shows it as typed, for prose, a caption or a table cell."""
+    return escaped(label)
+
+
+def data(name: str) -> Path:
+    """The path of a file in ``notebooks/data``, from any working folder.
+
+    Inside a copy of the book, that copy's file is used; elsewhere, the installed one.
+    """
+    return data_file(name)
+
+
+def executor(scheduler: str) -> AbstractContextManager[Executor | None]:
+    """A context that gives the executor for a sweep: Dask at the address ``scheduler``, if any."""
+    from noisynet_core._sweeps.executors import executor_for
+
+    return executor_for(scheduler)
