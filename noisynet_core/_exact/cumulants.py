@@ -81,7 +81,7 @@ class _Kernel:
 @lru_cache(maxsize=4096)
 def log_mean(model: Diffusion, x0: float = 0.0) -> float:
     """The logarithm of the mean escape time from 0 ≤ x0 < a."""
-    kernel = _Kernel(model, x0, finest=0.5, ratio=2.0)
+    kernel = _Kernel(model, x0, finest=0.5, ratio=1.7)
     return kernel.integral(kernel.apply(-math.log(model.diffusivity)))
 
 

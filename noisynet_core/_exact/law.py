@@ -1,0 +1,193 @@
+"""The distribution of the escape time, by inverting its Laplace transform L(s).
+
+Chernoff's bound ``P(τ < t) ≤ L(s) exp(st)`` gives a delay before which nothing escapes. After it,
+time is cut into windows, each four times as long as the last. In each, the Bromwich integral along
+a line ``Re s = γ`` is summed as a filtered Fourier series; log L is smooth along the line, so a few
+values of it suffice. The windows stop once the hazard has settled at the tail rate, and from
+there on the survival is exponential. So a mean of 1e100 costs no more than a mean of 100.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+from scipy.interpolate import CubicHermiteSpline
+
+from noisynet_core._checks import Floats
+from noisynet_core._exact import OutOfRangeError, cumulants
+from noisynet_core._exact.transform import log_transform
+from noisynet_core._exact.values import exp_or_warn
+from noisynet_core._potentials import Diffusion
+
+GROWTH = 4  # from one window to the next
+PERIOD = 5  # of the Fourier series, in units of the window's last time
+DAMPING = 30.0  # γ times the period: the next period leaks in by exp(-30)
+SAMPLES, TERMS, TIMES = 56, 768, 2048  # values of L, terms of the series, and times, in a window
+MOST_WINDOWS = 40
+TOLERANCE = 1e-7  # on the disagreement of two meshes, or of two windows
+NOISE = 1e-10  # a survival below this is lost in rounding
+
+
+class _InaccurateError(Exception):
+    """A check of accuracy failed on this mesh."""
+
+
+@dataclass(frozen=True)
+class Law:
+    """A distribution: tabulated from ``delay`` to ``delay + span``, and exponential afterwards.
+
+    ``rise`` is about the time it takes to get going. ``log_rate`` is ``inf`` if the survival
+    drops out of sight before its tail begins.
+    """
+
+    delay: float
+    rise: float
+    span: float
+    log_rate: float
+    table: CubicHermiteSpline  # of the distribution function and the density, against t - delay
+
+    def _parts(self, t: Floats) -> tuple[Floats, Floats, Floats]:
+        """The tabulated cdf and pdf at t or at the table's end, and the e-folds of decay since."""
+        values = self.table(np.clip(t - self.delay, 0, self.span))
+        late = np.maximum(t - self.delay - self.span, 0)
+        with np.errstate(over="ignore", divide="ignore"):
+            decay = np.exp(min(self.log_rate, 1e3) + np.log(late))
+        return np.clip(values[..., 0], 0, 1), np.maximum(values[..., 1], 0), decay
+
+    def cdf(self, t: Floats) -> Floats:
+        escaped, _, decay = self._parts(t)
+        return escaped - (1 - escaped) * np.expm1(-decay)
+
+    def sf(self, t: Floats) -> Floats:
+        escaped, _, decay = self._parts(t)
+        return (1 - escaped) * np.exp(-decay)
+
+    def pdf(self, t: Floats) -> Floats:
+        escaped, density, decay = self._parts(t)
+        rate = math.exp(self.log_rate) if self.log_rate < math.inf else 0.0
+        return np.where(decay > 0, rate * (1 - escaped) * np.exp(-decay), density)
+
+    def ppf(self, q: Floats) -> Floats:
+        top = 1e-12 if self.log_rate < math.inf else 1e-8
+        extreme = ((q > 0) & (q < 1e-12)) | ((q < 1) & (q > 1 - top))
+        if extreme.any():
+            raise OutOfRangeError(
+                f"q must be 0, 1, or between 1e-12 and 1 - {top:g}, got {float(q[extreme][0])!r}"
+            )
+        times = self.table.x
+        reached = np.maximum.accumulate(self.table(times)[:, 0])
+        above = np.clip(np.searchsorted(reached, q), 1, len(times) - 1)
+        low, high = times[above - 1], times[above]
+        for _ in range(40):
+            middle = (low + high) / 2
+            early = self.table(middle)[..., 0] < q
+            low, high = np.where(early, middle, low), np.where(early, high, middle)
+        result = np.array(self.delay + high)
+        tail = (q > reached[-1]) & (q < 1)
+        if tail.any():
+            decay = math.log1p(-reached[-1]) - np.log1p(-q[tail])
+            result[tail] += exp_or_warn(
+                np.log(decay) - self.log_rate,
+                "a quantile",
+                "log_mean_escape_time gives the logarithm of the mean",
+                stacklevel=4,
+            )
+        return np.select([q == 0, q == 1], [0.0, math.inf], result)
+
+
+def _onset(model: Diffusion, x0: float, ratio: float) -> tuple[float, float]:
+    """A time by which under 1e-20 of the paths have escaped, and the s that shows it."""
+    slowest = model.diffusivity / model.width(0) ** 2
+    # No drift beats the steepest slope, and no diffusion the distance to go.
+    gap = model.a - x0
+    steepest = np.abs(model.slope(np.linspace(x0, model.a, 50))).max()
+    fastest = 1e4 * (model.diffusivity / gap**2 + steepest / math.sqrt(gap * model.width(model.a)))
+    s = slowest * 2.0 ** np.arange(math.ceil(math.log2(max(fastest / slowest, 2))) + 1)
+    delay, best = -math.inf, slowest
+    for chunk in np.array_split(s, math.ceil(len(s) / 12)):
+        logs = log_transform(model, x0, chunk.astype(np.complex128), ratio).real
+        if chunk[0] == slowest:
+            # Behind a high barrier every escape is rare; the bound is then relative to that.
+            level = float(logs[0]) if model.slope(x0) > 0 or x0 == 0 < model.nu else 0.0
+        bounds = (level - 46 - logs) / chunk
+        if bounds.max() > delay:
+            delay, best = float(bounds.max()), float(chunk[bounds.argmax()])
+        if delay > 0 and best < chunk[-1]:
+            break
+    return max(delay, 0.0), best
+
+
+def _window(model: Diffusion, x0: float, delay: float, last: float, ratio: float) -> Floats:
+    """Rows of times from 0 to ``last`` after the delay, the cdf, the pdf and the pdf's slope."""
+    period = PERIOD * last
+    gamma = DAMPING / period
+    frequencies = 2 * np.pi / DAMPING * np.arange(TERMS)  # in units of γ
+    reach = math.asinh(frequencies[-1])
+    nodes = chebyshev.chebpts1(SAMPLES)
+    s = gamma * (1 + 1j * np.sinh(reach * (nodes + 1) / 2))
+    logs = log_transform(model, x0, s, ratio) + s * delay
+    if logs.real.max() < -700:
+        logs = np.full_like(logs, -1e3)  # the whole window underflows
+    else:
+        again = log_transform(model, x0, s[::11], 1 + (ratio - 1) / 1.5) + s[::11] * delay
+        if not (np.abs(np.exp(again) - np.exp(logs[::11])) < TOLERANCE / 10).all():
+            raise _InaccurateError
+    series = np.linalg.solve(chebyshev.chebvander(nodes, SAMPLES - 1), logs)
+    terms = np.exp(chebyshev.chebval(2 * np.arcsinh(frequencies) / reach - 1, series))
+    terms *= special.erfc(14 * (np.arange(TERMS) / TERMS - 0.6)) / 2
+    s = gamma * (1 + 1j * frequencies)
+    times = last * np.arange(TIMES + 1) / TIMES
+    sums = np.fft.irfft([terms / s, terms, terms * s], PERIOD * TIMES)[:, : TIMES + 1]
+    return np.vstack([times, sums * (TIMES / last * np.exp(gamma * times))])
+
+
+def _invert(model: Diffusion, x0: float, ratio: float) -> Law:
+    log_rate = cumulants.log_tail_rate(model)
+    rate = math.exp(log_rate)
+    delay, s = _onset(model, x0, ratio)
+    rise = DAMPING / s
+    pieces: list[Floats] = []
+    for k in range(MOST_WINDOWS):
+        piece = _window(model, x0, delay, rise * GROWTH**k, ratio)
+        if pieces:
+            joint, piece = piece[1, TIMES // GROWTH], piece[:, TIMES // GROWTH + 1 :]
+            if not abs(joint - pieces[-1][1, -1]) < TOLERANCE:
+                raise _InaccurateError
+        elif not abs(piece[1, 0]) < TOLERANCE / 100:
+            raise _InaccurateError
+        else:
+            piece[1:, 0] = 0
+        times, cdf, pdf, _ = piece
+        expected = rate * (1 - cdf)
+        # A start outside the well sends out an early pulse, whose rounding can hide a slow rate.
+        hidden = NOISE / 10 * cdf / times[-1]
+        settled = np.abs(pdf - expected) <= 1e-7 * expected + hidden
+        settled = settled & (1 - cdf > 100 * NOISE) & (k > 0)
+        # Agreement must last, for the hazard may only be passing through the tail rate.
+        lasting = np.convolve(settled, np.ones(TIMES // 16), "full")[: len(times)] == TIMES // 16
+        over = lasting | (1 - cdf < NOISE)
+        if over.any():
+            end = int(over.argmax())
+            times, *columns = np.hstack([*pieces, piece[:, : end + 1]])
+            table = CubicHermiteSpline(times, np.transpose(columns[:2]), np.transpose(columns[1:]))
+            return Law(delay, rise, times[-1], log_rate if lasting[end] else math.inf, table)
+        pieces.append(piece)
+    raise _InaccurateError
+
+
+@lru_cache(maxsize=256)
+def escape_law(model: Diffusion, x0: float = 0.0) -> Law:
+    """The distribution of the escape time from 0 ≤ x0 < a."""
+    for ratio in 1.5, 1.2:
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                return _invert(model, x0, ratio)
+        except (_InaccurateError, FloatingPointError):
+            continue
+    raise OutOfRangeError(
+        f"the escape-time distribution does not reach 1e-6 at nu={model.nu:g}, eta={model.eta:g}, "
+        f"a={model.a:g}, x0={x0:g}; use the mean and the standard deviation, or simulate"
+    )
