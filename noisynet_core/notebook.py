@@ -58,7 +58,7 @@ def start(namespace: dict[str, Any], /, **rules: Rule) -> Page:
     import matplotlib.style
 
     page = Page(settle(namespace, rules))
-    matplotlib.style.use(Path(__file__).with_name("_style.mplstyle"))
+    matplotlib.style.use(["default", Path(__file__).with_name("_style.mplstyle")])
     page._show_parameters()
     return page
 
@@ -81,8 +81,8 @@ def data(name: str) -> Path:
     return data_file(name)
 
 
-def executor(scheduler: str) -> AbstractContextManager[Executor | None]:
-    """A context that gives the executor for a sweep: Dask at the address ``scheduler``, if any."""
+def executor(scheduler: str) -> AbstractContextManager[Executor]:
+    """A context that gives a sweep its executor: Dask at the address ``scheduler``, or threads."""
     from noisynet_core._sweeps.executors import executor_for
 
     return executor_for(scheduler)

@@ -1,0 +1,51 @@
+# Every target sets up .venv first, from the pins in requirements.txt.
+PYTHON ?= $(shell for p in python3.11 python3; do $$p -c '' 2>/dev/null && echo $$p && break; done)
+BIN := .venv/bin
+READY := .venv/.noisynet-ready
+
+# uv is quick, but does not read pip's settings; pip takes over where those matter.
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) \
+	|| $(BIN)/python -m pip install --quiet $(1)
+
+.PHONY: book test lab bench lock setup clean
+.NOTPARALLEL:
+
+book: $(READY)  ## Run the notebooks and write the book to _build/html
+	$(BIN)/noisynet book . $(ARGS)
+
+test: $(READY)  ## Lint, check types and run the tests; ARGS goes to pytest
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/python -m pytest $(ARGS)
+
+lab: $(READY)  ## Open JupyterLab on the notebooks
+	PATH="$(CURDIR)/$(BIN):$$PATH" JUPYTER_PREFER_ENV_PATH=1 \
+		$(BIN)/jupyter lab notebooks --allow-root $(ARGS)
+
+bench: $(READY)  ## Time the engine beside its peers
+	$(call install,-c requirements.txt -e ".[bench]")
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+lock: $(BIN)/uv  ## Rewrite requirements.txt from pyproject.toml; ARGS=--upgrade moves the pins
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra book --extra cluster --extra dev \
+		--universal --python-version 3.11 --no-annotate --custom-compile-command "make lock" \
+		--output-file requirements.txt $(ARGS)
+
+setup: $(READY)  ## Only install
+
+clean:  ## Remove the built book and the executed notebooks
+	rm -rf _build
+
+$(READY): requirements.txt pyproject.toml | $(BIN)/uv
+	$(call install,-r requirements.txt -e .)
+	touch $@
+
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip --version >/dev/null 2>&1 || $(BIN)/python -m ensurepip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt uv
+
+$(BIN)/python:
+	@$(or $(PYTHON),false) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "Python 3.11 or later is needed; name it, as in make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv .venv
