@@ -8,7 +8,7 @@ there on the survival is exponential. So a mean of 1e100 costs no more than a me
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -39,13 +39,14 @@ class _InaccurateError(Exception):
 class Law:
     """A distribution: tabulated from ``delay`` to ``delay + span``, and exponential afterwards.
 
-    ``rise`` is about the time it takes to get going. ``log_rate`` is ``inf`` if the survival
-    drops out of sight before its tail begins.
+    ``rise`` is about the time it takes to get going, and ``remaining`` is the survival where the
+    table ends: 0 if it drops out of sight before its tail begins.
     """
 
     delay: float
     rise: float
     span: float
+    remaining: float
     log_rate: float
     table: CubicHermiteSpline  # of the distribution function and the density, against t - delay
 
@@ -54,24 +55,26 @@ class Law:
         values = self.table(np.clip(t - self.delay, 0, self.span))
         late = np.maximum(t - self.delay - self.span, 0)
         with np.errstate(over="ignore", divide="ignore"):
-            decay = np.exp(min(self.log_rate, 1e3) + np.log(late))
+            decay = np.exp(self.log_rate + np.log(late))
         return np.clip(values[..., 0], 0, 1), np.maximum(values[..., 1], 0), decay
 
     def cdf(self, t: Floats) -> Floats:
         escaped, _, decay = self._parts(t)
+        escaped = np.where(decay > 0, escaped if self.remaining else 1.0, escaped)
         return escaped - (1 - escaped) * np.expm1(-decay)
 
     def sf(self, t: Floats) -> Floats:
         escaped, _, decay = self._parts(t)
-        return (1 - escaped) * np.exp(-decay)
+        late = t - self.delay > self.span
+        return np.maximum(np.where(late, 0, 1 - escaped), self.remaining * np.exp(-decay))
 
     def pdf(self, t: Floats) -> Floats:
-        escaped, density, decay = self._parts(t)
-        rate = math.exp(self.log_rate) if self.log_rate < math.inf else 0.0
-        return np.where(decay > 0, rate * (1 - escaped) * np.exp(-decay), density)
+        _, density, decay = self._parts(t)
+        late = t - self.delay > self.span
+        return np.where(late, self.remaining * np.exp(self.log_rate - decay), density)
 
     def ppf(self, q: Floats) -> Floats:
-        top = 1e-12 if self.log_rate < math.inf else 1e-8
+        top = 1e-12 if self.remaining > 100 * NOISE else 1e-8
         extreme = ((q > 0) & (q < 1e-12)) | ((q < 1) & (q > 1 - top))
         if extreme.any():
             raise OutOfRangeError(
@@ -144,6 +147,23 @@ def _window(model: Diffusion, x0: float, delay: float, last: float, ratio: float
     return np.vstack([times, sums * (TIMES / last * np.exp(gamma * times))])
 
 
+def _match_mean(law: Law, log_mean: float) -> Law:
+    """Check the law against the exact mean, which also weighs a tail too thin to be seen.
+
+    A few paths that fall back into a deep well can carry nearly all of the mean.
+    """
+    if law.log_rate < -1e5:
+        return law  # logarithms this large are too coarse to subtract
+    bulk = law.delay + law.span - law.table.integrate(0, law.span)[0]
+    share = 1 - bulk * math.exp(-log_mean)
+    remaining = share * math.exp(log_mean + law.log_rate)
+    if not abs(remaining - law.remaining) < TOLERANCE * max(1, math.exp(log_mean + law.log_rate)):
+        raise _InaccurateError
+    if law.remaining < 1e-4 and share > 1e-8 and math.exp(law.log_rate) * bulk < 1e-2:
+        return replace(law, remaining=remaining)
+    return law
+
+
 def _invert(model: Diffusion, x0: float, ratio: float) -> Law:
     log_rate = cumulants.log_tail_rate(model)
     rate = math.exp(log_rate)
@@ -173,7 +193,8 @@ def _invert(model: Diffusion, x0: float, ratio: float) -> Law:
             end = int(over.argmax())
             times, *columns = np.hstack([*pieces, piece[:, : end + 1]])
             table = CubicHermiteSpline(times, np.transpose(columns[:2]), np.transpose(columns[1:]))
-            return Law(delay, rise, times[-1], log_rate if lasting[end] else math.inf, table)
+            law = Law(delay, rise, times[-1], (1 - cdf[end]) * lasting[end], log_rate, table)
+            return _match_mean(law, cumulants.log_mean(model, x0))
         pieces.append(piece)
     raise _InaccurateError
 
