@@ -1,0 +1,1 @@
+"""Parameter sweeps: a function over a grid, on any executor, resumable from a store."""

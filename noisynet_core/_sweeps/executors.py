@@ -1,0 +1,131 @@
+"""Where the points of a sweep run: here, in a pool, or on a Dask cluster."""
+
+import functools
+import sys
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from queue import SimpleQueue
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from noisynet_core._running import as_worker, thread_count
+from noisynet_core._sweeps.points import Result, Task
+
+MOST_SUBMITTED = 10_000
+CONNECT_SECONDS = 10
+
+
+@contextmanager
+def executor_for(scheduler: str) -> Iterator[Executor]:
+    """A thread for each core if ``scheduler`` is empty, else the Dask cluster at that address."""
+    if not scheduler.strip():
+        pool = ThreadPoolExecutor(thread_count(None))
+        try:
+            yield pool
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)  # waiting would hold up Ctrl-C
+        return
+    try:
+        from distributed import Client
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError(
+            f"the scheduler {scheduler!r} needs Dask: pip install 'noisynet-core[cluster]'"
+        ) from None
+    try:
+        client = Client(scheduler.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(
+            f"no Dask scheduler answers at {scheduler!r} ({error}); give the address that "
+            "`dask scheduler` prints, or an empty one to use this machine's cores"
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def as_executor(executor: Any) -> Executor | None:
+    """The ``concurrent.futures`` face of what the user passed."""
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if executor is None or (hasattr(executor, "submit") and not isinstance(executor, type)):
+        return executor
+    raise TypeError(
+        "executor must be a concurrent.futures executor such as ThreadPoolExecutor(4), "
+        f"or a distributed.Client, got {executor!r}"
+    )
+
+
+def run(
+    tasks: Iterable[Task], executor: Executor | None, keep: Callable[[Task, Result], None]
+) -> None:
+    """Hand each task's result to ``keep``, in this thread, as it arrives. Stop at a failure."""
+    if executor is not None:
+        with _one_blas_thread():  # often process-wide, so a thread pool needs it held from here
+            return _run_on(executor, tasks, keep)
+    for task in tasks:
+        with _naming(task), _one_blas_thread():
+            result = task.compute()
+        keep(task, result)
+
+
+def _run_on(
+    executor: Executor, tasks: Iterable[Task], keep: Callable[[Task, Result], None]
+) -> None:
+    pending: dict[Future[Result], Task] = {}
+    finished: SimpleQueue[Future[Result]] = SimpleQueue()
+    call = uuid.uuid4().hex
+
+    def collect(future: Future[Result]) -> None:
+        task = pending.pop(future)
+        with _naming(task):
+            result = future.result()
+        keep(task, result)
+
+    try:
+        for task in tasks:
+            future = executor.submit(sweep_point, task, call)
+            pending[future] = task
+            future.add_done_callback(finished.put)
+            while len(pending) >= MOST_SUBMITTED or not finished.empty():
+                collect(finished.get())
+        while pending:
+            collect(finished.get())
+    except BaseException as error:
+        # Keep what is finished and, unless this is Ctrl-C, what has already started.
+        for future in [future for future in pending if not future.cancel()]:
+            if future.done() or isinstance(error, Exception):
+                with suppress(Exception):
+                    collect(future)
+        raise
+
+
+def sweep_point(task: Task, call: str) -> Result:
+    """What a worker runs. ``call`` is unique, so Dask never reuses another sweep's outcome."""
+    with as_worker(), _one_blas_thread():
+        return task.compute()
+
+
+@contextmanager
+def _naming(task: Task) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        error.add_note(f"The sweep stopped at the point {task}.")
+        raise
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Also for serial sweeps: a threaded BLAS sums in another order, which changes last bits."""
+    libraries = _blas_libraries(len(sys.modules))
+    threaded = [pool["filepath"] for pool in libraries.info() if pool["num_threads"] != 1]
+    with libraries.select(filepath=threaded).limit(limits=1):
+        yield
+
+
+@functools.lru_cache(maxsize=1)
+def _blas_libraries(modules_loaded: int) -> ThreadpoolController:
+    """Finding them takes milliseconds, and only an import can add one."""
+    return ThreadpoolController().select(user_api="blas")

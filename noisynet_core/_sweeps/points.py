@@ -1,0 +1,95 @@
+"""The points of a grid, and the work done at one of them."""
+
+import math
+import reprlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+MOST_POINTS = 1_000_000
+Result = dict[str, float]
+
+
+class Grid:
+    """Every combination of some named values, numbered with the last name varying fastest."""
+
+    def __init__(self, grid: Mapping[str, ArrayLike]) -> None:
+        if not isinstance(grid, Mapping) or not grid:
+            raise ValueError(
+                f"grid must map names to values, as in {{'eta': [0.01, 0.02]}}, got {grid!r}"
+            )
+        self.axes = {name: _axis(name, values) for name, values in grid.items()}
+        self.shape = tuple(map(len, self.axes.values()))
+        self.size = math.prod(self.shape)
+        if self.size > MOST_POINTS:
+            raise ValueError(
+                f"the grid has {self.size:,} points and the limit is {MOST_POINTS:,}; "
+                "split it into several sweeps"
+            )
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        places = zip(self.axes.items(), np.unravel_index(index, self.shape), strict=True)
+        return {name: values[i].item() for (name, values), i in places}
+
+
+def _axis(name: str, values: Any) -> NDArray[Any]:
+    if not _is_name(name) or name == "rng":
+        raise ValueError(f"the grid cannot have the name {name!r}; use a word other than 'rng'")
+    items = np.array(values, dtype=object)
+    plain = all(isinstance(v, Real | np.bool_) for v in items.flat)
+    if items.ndim != 1 or not items.size or not (plain or all(isinstance(v, str) for v in items)):
+        raise ValueError(
+            f"grid[{name!r}] must be a list of numbers or a list of strings, "
+            f"got {reprlib.repr(values)}"
+        )
+    axis = np.array(items.tolist())
+    if axis.dtype.kind not in "biufU" or (axis != axis).any():
+        raise ValueError(f"grid[{name!r}] must hold floats or 64-bit integers and no NaN: {axis}")
+    distinct, times = np.unique(axis, return_counts=True)
+    if times.max() > 1:
+        raise ValueError(
+            f"grid[{name!r}] has {distinct[times.argmax()]} more than once; to repeat points, "
+            "add a name such as 'repeat': range(10)"
+        )
+    return axis
+
+
+def _is_name(name: object) -> bool:
+    """Whether netCDF can hold it."""
+    return isinstance(name, str) and name != "" and name.isprintable() and "/" not in name
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs to compute one point."""
+
+    function: Callable[..., Mapping[str, Any]]
+    index: int
+    point: dict[str, Any]
+    seed: int
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={value!r}" for name, value in self.point.items())
+
+    def compute(self) -> Result:
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.index,)))
+        result = self.function(**self.point, rng=rng)
+        if not isinstance(result, Mapping) or not result:
+            raise TypeError(
+                f"the function must return {{name: number}}, got {reprlib.repr(result)}"
+            )
+        for name, value in result.items():
+            if not _is_name(name) or name in self.point:
+                raise ValueError(
+                    f"the function returned the name {name!r}; use a string with no '/' "
+                    "that is not a name of the grid"
+                )
+            if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
+                raise TypeError(
+                    f"the function returned {name}={reprlib.repr(value)}; expected one real number"
+                )
+        return {name: np.asarray(value).item() for name, value in result.items()}

@@ -1,0 +1,126 @@
+"""Run a function at every point of a grid and collect a labelled Dataset.
+
+Point k of the grid, counted with the last name varying fastest, draws from
+``SeedSequence(seed, spawn_key=(k,))``. Its result therefore depends neither on where nor on when
+it is computed.
+"""
+
+import functools
+import json
+import os
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from noisynet_core import __version__
+from noisynet_core._checks import Seed, generator
+from noisynet_core._running import progress
+from noisynet_core._sweeps.executors import as_executor, run
+from noisynet_core._sweeps.points import Grid, Result, Task
+from noisynet_core._sweeps.store import FORMAT, Store
+
+
+def sweep(
+    function: Callable[..., Mapping[str, Any]],
+    grid: Mapping[str, ArrayLike],
+    *,
+    rng: Seed = None,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Evaluate ``function`` at every combination of the values in ``grid``.
+
+    Parameters
+    ----------
+    function : callable
+        Called as ``function(**point, rng=generator)``; returns ``{name: number}``, with the same
+        names at every point. Fix its other arguments with :func:`functools.partial`.
+    grid : mapping
+        ``{name: values}``, each a list of distinct numbers or strings. At most 1,000,000 points.
+    rng : int, numpy.random.Generator or None
+        Fixes the result, whatever the executor. None takes the store's seed, or else a fresh one.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the points, each on one thread, and is left open. By default they run here in turn.
+    store : path, optional
+        A folder in which each finished point is saved, so that the same call later computes only
+        what is missing. A store made with another grid, seed or function is refused.
+
+    Returns
+    -------
+    xarray.Dataset
+        A dimension for each name of the grid and a variable for each name returned. Its ``attrs``
+        hold the ``seed``, the ``function``'s name and, as JSON, the ``settings`` fixed by
+        ``partial``. ``rng=int(result.attrs["seed"])`` repeats the sweep.
+    """
+    if not callable(function):
+        raise TypeError(f"function must be callable, got {function!r}")
+    points, pool, seed = Grid(grid), as_executor(executor), _seed(rng)
+    saved = None if store is None else Store(store, function, points, seed, any_seed=rng is None)
+    results: dict[int, Result] = {}
+    if saved:
+        seed, results = saved.seed, saved.results()
+    tasks = (Task(function, k, points[k], seed) for k in range(points.size) if k not in results)
+
+    with progress(points.size - len(results), "point", "sweep") as bar:
+
+        def keep(task: Task, result: Result) -> None:
+            first = next(iter(results.values()), result)
+            if result.keys() != first.keys():
+                raise ValueError(
+                    f"the function returned {list(result)} at {task} but {list(first)} at another "
+                    "point; return the same names at every point"
+                )
+            if saved:
+                saved.add(task.index, result)
+            results[task.index] = result
+            bar.update()
+
+        try:
+            run(tasks, pool, keep)
+        finally:
+            if saved:
+                saved.forget_working_state()
+
+    variables = {
+        name: (
+            list(points.axes),
+            np.reshape([results[k][name] for k in range(points.size)], points.shape),
+        )
+        for name in results[0]
+    }
+    return xr.Dataset(variables, coords=points.axes, attrs=_attributes(function, seed))
+
+
+def _seed(rng: Seed) -> int:
+    """The seed itself if it is a whole number, otherwise one drawn from ``rng``."""
+    source = generator(rng)
+    return int(rng) if isinstance(rng, int | np.integer) else int(source.integers(2**63))
+
+
+def _attributes(function: Callable[..., Any], seed: int) -> dict[str, Any]:
+    """What made the result, in types that netCDF can hold."""
+    settings: dict[str, Any] = {}
+    while isinstance(function, functools.partial):
+        positional = {"args": function.args} if function.args else {}
+        settings, function = positional | function.keywords | settings, function.func
+    return {
+        "format": FORMAT,
+        "seed": seed if seed < 2**63 else str(seed),
+        "function": getattr(function, "__qualname__", type(function).__qualname__),
+        "settings": json.dumps({name: _plain(value) for name, value in settings.items()}),
+        "noisynet_version": __version__,
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic) and value.size <= 1000:
+        value = value.tolist()
+    try:
+        json.dumps(value)
+    except (TypeError, ValueError):
+        return reprlib.repr(value)
+    return value

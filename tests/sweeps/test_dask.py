@@ -1,0 +1,114 @@
+"""A real cluster of two worker processes, on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+import xarray as xr
+
+import noisynet_core as nc
+from noisynet_core._sweeps import executors
+
+distributed = pytest.importorskip("distributed")
+GRID = {"a": range(6), "b": [0.1, 0.2, 0.3, 0.4]}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def serial():
+    return nc.sweep(lambda a, b, rng: {"x": a + b * rng.normal()}, GRID, rng=3)
+
+
+def test_every_way_in_gives_the_serial_numbers(client, serial):
+    def draw(a, b, rng):
+        from noisynet_core._running import thread_count
+
+        return {"x": a + b * rng.normal(), "threads": thread_count(None), "process": os.getpid()}
+
+    with executors.executor_for(client.scheduler.address) as by_address:
+        for executor in (client, client.get_executor(), by_address):
+            result = nc.sweep(draw, GRID, rng=3, executor=executor)
+            assert result.x.equals(serial.x)
+            assert (result.threads == 1).all() and (result.process != os.getpid()).all()
+
+
+def test_a_worker_is_lost_in_mid_sweep(client, serial, tmp_path):
+    died = tmp_path / "died"
+
+    def draw(a, b, rng):
+        if (a, b) == (3, 0.2) and not died.exists():
+            died.touch()
+            os._exit(1)
+        return {"x": a + b * rng.normal()}
+
+    assert nc.sweep(draw, GRID, rng=3, executor=client).equals(serial)
+    assert died.exists()
+
+
+def test_a_failed_point_is_tried_afresh(client, serial, tmp_path):
+    mended = tmp_path / "mended"
+
+    def draw(a, b, rng):
+        if (a, b) == (3, 0.2) and not mended.exists():
+            raise OSError("disk full")
+        return {"x": a + b * rng.normal()}
+
+    call = {"rng": 3, "executor": client.get_executor(), "store": tmp_path / "store"}
+    with pytest.raises(OSError, match=r"a=3, b=0\.2"):
+        nc.sweep(draw, GRID, **call)
+    mended.touch()
+    assert nc.sweep(draw, GRID, **call).equals(serial)
+
+
+KILLED = f"""
+import os, sys
+import noisynet_core as nc
+from noisynet_core._sweeps import executors, store
+
+def add_then_die(self, index, result, add=store.Store.add):
+    add(self, index, result)
+    if len(self.results()) == int(sys.argv[2]):
+        os.kill(os.getpid(), 9)
+
+def draw(a, b, rng):
+    return dict(x=a + b * rng.normal(), run=int(os.path.exists(marker)))
+
+store.Store.add, marker = add_then_die, os.path.abspath("second")
+with executors.executor_for(sys.argv[1]) as executor:
+    nc.sweep(draw, {GRID}, rng=3, executor=executor, store="store").to_netcdf("result.nc")
+"""
+
+
+def test_a_killed_sweep_resumes(client, serial, tmp_path):
+    command = [sys.executable, "-c", KILLED, client.scheduler.address]
+    assert subprocess.run([*command, "10"], cwd=tmp_path).returncode != 0
+    (tmp_path / "second").touch()
+    subprocess.run([*command, "0"], cwd=tmp_path, check=True)
+    result = xr.load_dataset(tmp_path / "result.nc")
+    assert result.x.equals(serial.x)
+    assert result.run.sum() == 24 - 10
+
+
+def test_an_address_with_no_scheduler(monkeypatch):
+    monkeypatch.setattr(executors, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(ConnectionError, match=address), executors.executor_for(address):
+            pass
