@@ -1,0 +1,30 @@
+"""Compilation settings, and a disk cache that notices an edit to any file of the engine."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+# Kernels allocate nothing, so they need no reference counting (_nrt) in their loops.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_SOURCES = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
+        function
+    )
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, with a cache wherever one can be written."""
+    # numba names a cache file after the function and watches only that function's own file.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable
+        return njit(**_OPTIONS)(function)

@@ -1,0 +1,182 @@
+"""A numba type that holds one number for each lane, with the arithmetic the kernels need.
+
+It maps to an LLVM vector. LLVM splits that into whatever registers the processor has (AVX-512,
+AVX2, SSE, NEON), so the kernels are vectorised by construction and run anywhere. A scalar operand
+stands for the same value in every lane. Multiplies and adds may fuse; nothing is reordered.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike, NDArray
+
+LANES = 16
+
+
+def rows(count: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Zeros of shape (count, LANES), starting on a cache line."""
+    size = count * LANES * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 128, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(count, LANES)
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
+    if isinstance(given, Lanes):
+        return value
+    empty = context.get_value_type(wanted)(ir.Undefined)
+    scalar = context.cast(builder, value, given, wanted.dtype)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _binary(symbol: Any, emit: Callable[..., Any], *, compares: bool = False) -> None:
+    """Register an operator; ``emit(builder, dtype, left, right)`` writes its instruction."""
+
+    @type_callable(symbol)
+    def infer(_: Any) -> Any:
+        def result(left: Any, right: Any) -> Any:
+            found = {side for side in (left, right) if isinstance(side, Lanes)}
+            if len(found) != 1:
+                return None
+            return Lanes(types.boolean) if compares else found.pop()
+
+        return result
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = next(side for side in signature.args if isinstance(side, Lanes))
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, lanes.dtype, *(_spread(context, builder, *p, lanes) for p in pairs))
+
+    for sides in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        lower_builtin(symbol, *sides)(lower)
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, dtype: Any, left: Any, right: Any) -> Any:
+        if isinstance(dtype, types.Float):
+            return getattr(builder, f"f{name}")(left, right, flags=("contract",))
+        return getattr(builder, name)(left, right)
+
+    return emit
+
+
+_binary(operator.add, _arithmetic("add"))
+_binary(operator.sub, _arithmetic("sub"))
+_binary(operator.mul, _arithmetic("mul"))
+_binary(operator.and_, lambda b, _, x, y: b.and_(x, y))
+_binary(operator.or_, lambda b, _, x, y: b.or_(x, y))
+_binary(operator.xor, lambda b, _, x, y: b.xor(x, y))
+_binary(operator.lshift, lambda b, _, x, y: b.shl(x, y))
+_binary(operator.rshift, lambda b, t, x, y: b.ashr(x, y) if t.signed else b.lshr(x, y))
+# Comparisons are for floats, and hold where either side is NaN: a blow-up cannot slip past one.
+_binary(operator.ge, lambda b, _, x, y: b.fcmp_unordered(">=", x, y), compares=True)
+_binary(operator.ne, lambda b, _, x, y: b.fcmp_unordered("!=", x, y), compares=True)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, index = signature.args[:2]
+    data = context.make_array(array)(context, builder, values[0]).data
+    vector = context.get_value_type(Lanes(array.dtype))
+    row = context.cast(builder, values[1], index, types.intp)
+    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(LANES))]), vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
+    """Row ``row`` of an array made by ``rows``."""
+    return Lanes(array.dtype)(array, row), lambda c, b, s, v: b.load(_address(c, b, s, v), align=4)
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """Set a row to lanes of its own type, or to a scalar."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        lanes = _spread(context, builder, values[2], value, Lanes(array.dtype))
+        builder.store(lanes, _address(context, builder, signature, values), align=4)
+
+    return types.void(array, row, value), lower
+
+
+@intrinsic
+def spread(_: Any, scalar: Any) -> Any:
+    """The same number in every lane."""
+    lanes = Lanes(scalar)
+    return lanes(scalar), lambda c, b, s, v: _spread(c, b, v[0], scalar, lanes)
+
+
+def _conversion(instruction: str, dtype: Any) -> Any:
+    @intrinsic
+    def convert(_: Any, value: Any) -> Any:
+        lanes = Lanes(dtype)
+        return lanes(value), lambda c, b, s, v: getattr(b, instruction)(v[0], c.get_value_type(lanes))
+
+    return convert
+
+
+low_half = _conversion("trunc", types.int32)
+to_single = _conversion("sitofp", types.float32)
+to_double = _conversion("fpext", types.float64)
+bits_of = _conversion("bitcast", types.int32)
+single_from_bits = _conversion("bitcast", types.float32)
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, name = values[0].type, f"llvm.sqrt.v{LANES}f{value.dtype.bitwidth}"
+        root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
+        return builder.call(root, values)
+
+    return value(value), lower
+
+
+@intrinsic
+def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+    return yes(mask, yes, no), lambda c, b, s, v: b.select(*v)
+
+
+@intrinsic
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    return left(left, right), lambda c, b, s, v: b.select(b.fcmp_ordered(">", *v), *v)
+
+
+@intrinsic
+def lane_bits(_: Any, mask: Any) -> Any:
+    """An integer whose bit ``i`` is lane ``i`` of a comparison."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(mask), lower
+
+
+@intrinsic
+def add_atomically(_: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Add to an int64 that threads share, and return its value from before."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [values[1]]), values[2], "monotonic")
+
+    return types.int64(array, types.int64, types.int64), lower
