@@ -9,6 +9,7 @@ A rate matrix Q has ``jumps[i, j] = -Q[i, j] / Q[i, i]`` and ``residence[i] = -1
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ from noisynet_core._checks import Floats, frozen, numbers
 from noisynet_core._display import Shown, Table
 
 MOST_STATES = 1000
-ROUNDING = 0.0151  # how far from 1 a row of rounded probabilities may sum
+ROUNDING = 0.0201  # how far from 1 a row of rounded probabilities may sum
 MOST_JUMPS_SHOWN = 12
 
 
@@ -80,6 +81,29 @@ class MarkovChain(Shown):
         object.__setattr__(self, "jumps", frozen(matrix + 0.0))
         object.__setattr__(self, "residence", frozen(stays))
         object.__setattr__(self, "notes", tuple(notes))
+
+    @staticmethod
+    def from_steps(
+        matrix: Any, *, states: Iterable[Hashable] | None = None, step: float | None = None
+    ) -> "MarkovChain":
+        """From per-step probabilities or percentages in an array, a DataFrame or a graph."""
+        from noisynet_core._chains.convert import as_chain
+
+        return as_chain(matrix, kind="steps", states=states, step=step)
+
+    @staticmethod
+    def from_rates(matrix: Any, *, states: Iterable[Hashable] | None = None) -> "MarkovChain":
+        """From rates in an array, a DataFrame or a graph. The diagonal may be left at zero."""
+        from noisynet_core._chains.convert import as_chain
+
+        return as_chain(matrix, kind="rates", states=states)
+
+    @staticmethod
+    def from_sequence(observed: Iterable[Hashable], *, step: float | None = None) -> "MarkovChain":
+        """From states observed at equal steps. None or NaN marks a gap."""
+        from noisynet_core._chains.convert import as_chain
+
+        return as_chain(np.fromiter(observed, dtype=object), kind="sequence", step=step)
 
     def __eq__(self, other: object) -> bool:
         return (
