@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from noisynet_core._checks import Floats, Seed, count, number, numbers
 from noisynet_core._exact import OutOfRangeError, cumulants
-from noisynet_core._exact.values import exp_or_warn
+from noisynet_core._exact.values import each, exp_or_warn, times
 from noisynet_core._potentials import Diffusion, is_full
 
 if TYPE_CHECKING:
@@ -60,14 +60,13 @@ def log_mean_escape_time(
 ) -> Floats:
     """The natural logarithm of `mean_escape_time`, finite even where the mean overflows."""
     full = is_full("potential", potential)
-    cases = np.broadcast(
-        numbers("nu", nu), numbers("eta", eta, above=0), numbers("a", a, above=0), numbers("x0", x0)
-    )
-    logs = []
-    for one_nu, one_eta, one_a, start in cases:
-        _check_start(start, one_a)
-        logs.append(cumulants.log_mean(diffusion(one_nu, one_eta, one_a, full), abs(float(start))))
-    return np.reshape(logs, cases.shape)[()]
+
+    def one(nu: float, eta: float, a: float, x0: float) -> float:
+        _check_start(x0, a)
+        return cumulants.log_mean(diffusion(nu, eta, a, full), abs(x0))
+
+    noise, threshold = numbers("eta", eta, above=0), numbers("a", a, above=0)
+    return each(one, numbers("nu", nu), noise, threshold, numbers("x0", x0))
 
 
 def mean_escape_time(
@@ -101,14 +100,6 @@ def mean_escape_time(
     """
     logs = log_mean_escape_time(nu, eta, a=a, x0=x0, potential=potential)
     return exp_or_warn(logs, "the mean escape time", _USE_LOGS)
-
-
-def _times(t: ArrayLike) -> Floats:
-    """Times as floats; unlike other arguments they may be infinite."""
-    array = np.asarray(t)
-    if array.dtype.kind == "f" and not np.isnan(array).any():
-        return array.astype(np.float64)
-    return numbers("t", t)
 
 
 @dataclass(frozen=True)
@@ -187,15 +178,15 @@ class Escape:
 
     def pdf(self, t: ArrayLike) -> Floats:
         """The probability density at the times ``t``."""
-        return self._law().pdf(_times(t))[()]
+        return self._law().pdf(times(t))[()]
 
     def cdf(self, t: ArrayLike) -> Floats:
         """The probability of having escaped by the times ``t``."""
-        return self._law().cdf(_times(t))[()]
+        return self._law().cdf(times(t))[()]
 
     def sf(self, t: ArrayLike) -> Floats:
         """The survival function: the probability of not having escaped by the times ``t``."""
-        return self._law().sf(_times(t))[()]
+        return self._law().sf(times(t))[()]
 
     def ppf(self, q: ArrayLike) -> Floats:
         """The times by which the fractions ``q`` have escaped.

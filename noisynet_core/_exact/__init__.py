@@ -1,4 +1,4 @@
-"""Numerical methods behind the exact escape laws. Nothing here simulates or checks arguments."""
+"""Numerical methods behind the exact escape laws. Nothing here simulates."""
 
 
 class OutOfRangeError(ValueError):

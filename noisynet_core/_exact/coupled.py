@@ -21,9 +21,9 @@ from noisynet_core._exact import OutOfRangeError
 from noisynet_core._potentials import Diffusion
 
 Pair = tuple[Diffusion, Diffusion]
-REFINEMENTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)  # cells in a unit of the stretched coordinate
+REFINEMENTS = (2, 3, 4, 5, 7, 9, 12, 16, 22, 30)  # cells in a unit of the stretched coordinate
 MOST_UNKNOWNS = 250_000
-TOLERANCE = 4e-4  # on the change from one extrapolation to the next
+TOLERANCE = 3e-4  # on the change from one extrapolation to the next
 
 
 def _barrier(model: Diffusion) -> float:
@@ -44,7 +44,7 @@ def _grid(model: Diffusion, refinement: int) -> Floats:
     # Invert the stretching from a fine table, polished by secant steps.
     table = well * np.sinh(np.linspace(0, math.asinh(model.a / well), 4000))
     values = stretch(table)
-    wanted = np.linspace(0, values[-1], refinement * max(4, round(values[-1])) + 1)
+    wanted = np.linspace(0, values[-1], refinement * max(6, math.ceil(values[-1])) + 1)
     y = np.interp(wanted, values, table)
     for _ in range(2):
         y += np.interp(wanted, values, table) - np.interp(stretch(y), values, table)
@@ -132,17 +132,20 @@ def _skip_linear_growth(models: Pair, coupling: float) -> tuple[Pair, float]:
 def solve_coupled(models: Pair, coupling: float) -> tuple[float, Floats]:
     """The mean time of the first escape, and each exit's chance of being first."""
     shifted, skipped = _skip_linear_growth(models, coupling)
-    coarser, coarse, estimate = 0, np.full(3, np.nan), np.full(3, np.nan)
-    for refinement in REFINEMENTS:
+    answers, estimate = [], np.full(3, np.nan)
+    for level, refinement in enumerate(REFINEMENTS, 1):
         grids = [_grid(model, refinement) for model in shifted]
         if len(grids[0]) * len(grids[1]) > MOST_UNKNOWNS:
             break
-        fine = _solve_on(shifted, coupling, grids)
-        before, estimate = estimate, fine + (fine - coarse) / ((refinement / max(coarser, 1)) ** 2 - 1)
-        if np.abs(estimate - before).max() < TOLERANCE and np.abs(estimate - fine).max() < 5e-3:
+        answers.append(_solve_on(shifted, coupling, grids))
+        if level < 3:
+            continue
+        # The error has terms in the square and the cube of the cell size.
+        powers = np.array(REFINEMENTS[level - 3 : level], dtype=float)[:, None] ** [0, -2, -3]
+        before, estimate = estimate, np.linalg.inv(powers)[0] @ answers[-3:]
+        if np.abs(estimate - before).max() < TOLERANCE:
             probabilities = np.clip(estimate[1:], 0, 1)
             return skipped + math.exp(estimate[0]), probabilities / probabilities.sum()
-        coarser, coarse = refinement, fine
     raise OutOfRangeError(
         f"the coupled race does not reach 1e-3 at nu={[m.nu for m in models]}, "
         f"eta={[m.eta for m in models]}, coupling={coupling:g}; use Race.simulate"

@@ -19,18 +19,12 @@ import numpy as np
 
 from noisynet_core._checks import Floats
 from noisynet_core._exact import OutOfRangeError
-from noisynet_core._exact.mesh import gauss, graded, panel_edges
+from noisynet_core._exact.mesh import gauss, graded, log_sum, panel_edges
 from noisynet_core._potentials import Diffusion
 
 OUTER, INNER = 16, 20  # nodes in a panel, and in the integral up to each of them
 DEPTH = 40.0  # the kernel is dropped where it is this many e-folds below its peak
 MOST_TERMS = 80
-
-
-def log_sum(terms: Floats, axis: int | None = None) -> Floats:
-    """``log Σ exp(terms)`` for finite terms; several times quicker than SciPy's on small arrays."""
-    top = terms.max(axis=axis, keepdims=True)
-    return np.log(np.exp(terms - top).sum(axis=axis)) + top.squeeze(axis)
 
 
 class _Kernel:

@@ -91,7 +91,7 @@ class Law:
         result = np.array(self.delay + high)
         tail = (q > reached[-1]) & (q < 1)
         if tail.any():
-            decay = math.log1p(-reached[-1]) - np.log1p(-q[tail])
+            decay = -np.log1p(-(q[tail] - reached[-1]) / (1 - reached[-1]))
             result[tail] += exp_or_warn(
                 np.log(decay) - self.log_rate,
                 "a quantile",
@@ -185,7 +185,7 @@ def _invert(model: Diffusion, x0: float, ratio: float) -> Law:
         # A start outside the well sends out an early pulse, whose rounding can hide a slow rate.
         hidden = NOISE / 10 * cdf / times[-1]
         settled = np.abs(pdf - expected) <= 1e-7 * expected + hidden
-        settled = settled & (1 - cdf > 100 * NOISE) & (k > 0)
+        settled = settled & (1 - cdf > NOISE) & (k > 0)
         # Agreement must last, for the hazard may only be passing through the tail rate.
         lasting = np.convolve(settled, np.ones(TIMES // 16), "full")[: len(times)] == TIMES // 16
         over = lasting | (1 - cdf < NOISE)

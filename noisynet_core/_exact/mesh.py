@@ -1,6 +1,7 @@
-"""Panels on 0 ≤ x ≤ a that shrink geometrically towards the points where a solution is sharp."""
+"""Quadrature panels that shrink geometrically towards the points where a function is sharp."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -37,3 +38,21 @@ def panel_edges(model: Diffusion, x0: float, finest: float, ratio: float) -> Flo
                 graded(centre, finest * model.width(centre), low, min(high, model.a), ratio)
             )
     return np.unique(np.concatenate(parts))
+
+
+def log_sum(terms: Floats, axis: int | None = None) -> Floats:
+    """``log Σ exp(terms)`` for finite terms; several times quicker than SciPy's on small arrays."""
+    top = terms.max(axis=axis, keepdims=True)
+    return np.log(np.exp(terms - top).sum(axis=axis)) + top.squeeze(axis)
+
+
+def log_integral(
+    log_f: Callable[[Floats], Floats], low: float, high: float, sharp: list[float], finest: float
+) -> float:
+    """log ∫ f from low to high, where f changes within ``finest`` of the sharp points."""
+    edges = np.unique(
+        np.concatenate([[low, high], *(graded(x, finest, low, high, 1.5) for x in sharp)])
+    )
+    nodes, weights = gauss(16)
+    size = np.diff(edges)[:, None]
+    return float(log_sum(log_f(edges[:-1, None] + size * nodes) + np.log(size * weights)))

@@ -4,7 +4,7 @@ From x = 0 the escape time is a sum of independent exponential stages, whose rat
 eigenvalues of ``-D d²/dx² + W`` with ``W = V'²/4D - V''/2``. The slow stages are kept one by one.
 The many fast ones add up to an almost fixed delay, which Weyl's formula gives, and a few equal
 stages stand in for their variance. The slowest rate then follows from the exact mean. The density
-of such a sum takes only sums of positive terms, so small probabilities keep their relative accuracy.
+of such a sum takes only sums of positive terms, so small probabilities stay accurate.
 """
 
 import math
@@ -15,8 +15,8 @@ import numpy as np
 from scipy import special
 
 from noisynet_core._checks import Floats
-from noisynet_core._exact.cumulants import log_mean, log_sum
-from noisynet_core._exact.mesh import gauss, panel_edges
+from noisynet_core._exact.cumulants import log_mean
+from noisynet_core._exact.mesh import gauss, log_sum, panel_edges
 from noisynet_core._potentials import Diffusion
 
 POINTS = 64  # of the eigenproblem
@@ -57,7 +57,7 @@ def _eigenvalues(model: Diffusion) -> Floats:
     points, kinetic = _kinetic()
     matrix = model.diffusivity / length**2 * kinetic
     matrix += np.diag(_schroedinger(model, length * points))
-    return np.linalg.eigvalsh(matrix)[:STAGES]
+    return np.linalg.eigvalsh(matrix)[:STAGES].astype(np.float64)
 
 
 def _fast_time(model: Diffusion, rates: Floats) -> float:

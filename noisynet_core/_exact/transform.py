@@ -32,7 +32,7 @@ def _radau() -> tuple[Floats, Floats, Floats, Floats]:
     series = np.linalg.inv(legendre.legvander(nodes, ORDER - 1))
     integrate = legendre.legval(nodes, legendre.legint(series, lbnd=-1)).T / 2
     differentiate = legendre.legval(nodes, legendre.legder(series)).T * 2
-    return (nodes + 1) / 2, integrate, differentiate, legendre.legval(-1.0, series)
+    return (nodes + 1) / 2, integrate, differentiate, (-1.0) ** np.arange(ORDER) @ series
 
 
 def log_transform(model: Diffusion, x0: float, s: Complexes, ratio: float) -> Complexes:
