@@ -2,6 +2,7 @@
 
 import html
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _supply_outputs)
     app.connect("html-page-context", _drop_thebe, priority=900)
     app.connect("build-finished", _write_landing_page)
+    app.connect("build-finished", _drop_unused_icons)
     return {"version": __version__, "parallel_read_safe": True}
 
 
@@ -80,3 +82,24 @@ def _write_landing_page(app: Sphinx, error: Exception | None) -> None:
         page, title = html.escape(f"{app.config.root_doc}.html"), html.escape(app.config.html_title)
         landing = _LANDING.format(page=page, title=title)
         Path(app.outdir, "index.html").write_text(landing, encoding="utf-8")
+
+
+def _drop_unused_icons(app: Sphinx, error: Exception | None) -> None:
+    """The theme sends every reader 1.5 MB of icons, of which the pages name about twenty."""
+    site = Path(app.outdir)
+    icons = site / "_static" / "scripts" / "fontawesome.js"
+    if error is not None or not icons.is_file():
+        return
+    users = {*site.rglob("*.html"), *site.glob("_static/*.js"), *icons.parent.glob("*.js")}
+    used = {
+        name
+        for path in users - {icons}
+        for name in re.findall(r"\bfa-([\w-]+)", path.read_text(encoding="utf-8"))
+    }
+
+    def trim(icon: re.Match[str]) -> str:
+        names = re.findall(r"[\w-]+", f"{icon['name']} {icon['aliases']}")
+        return icon[0] if used.intersection(names) else ""
+
+    entry = r'(?<=[,{])(?P<name>[\w"-]+):\[\d+,\d+,\[(?P<aliases>[^]]*)\],"\w+","[^"]*"\],'
+    icons.write_text(re.sub(entry, trim, icons.read_text(encoding="utf-8")), encoding="utf-8")

@@ -95,7 +95,7 @@ def stored(draw: Draw, sliders: Mapping[str, Slider], alt: str) -> str:
 
     def frame(indices: Sequence[int]) -> Image.Image:
         values = {name: p[i] for name, p, i in zip(sliders, positions, indices, strict=True)}
-        return _frame(draw, values).quantize(255, Image.Quantize.FASTOCTREE)
+        return pictures.with_palette(_frame(draw, values))
 
     start = tuple(slider._first(False) for slider in sliders.values())
     first = frame(start)

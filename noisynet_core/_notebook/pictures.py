@@ -26,6 +26,13 @@ def page_size(picture: Image.Image, dpi: int) -> tuple[int, int]:
     return round(picture.width * PAGE_DPI / dpi), round(picture.height * PAGE_DPI / dpi)
 
 
+def with_palette(picture: Image.Image) -> Image.Image:
+    """The picture in 255 colours, which compresses far better. White stays white."""
+    reduced = picture.quantize(255, Image.Quantize.FASTOCTREE)
+    reduced.putpalette([255 if level > 250 else level for level in reduced.getpalette() or []])
+    return reduced
+
+
 def png(picture: Image.Image) -> bytes:
     buffer = io.BytesIO()
     picture.save(buffer, format="png", compress_level=3)
