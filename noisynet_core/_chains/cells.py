@@ -7,7 +7,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -26,7 +26,8 @@ _MARKS = {
 }
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%(?![\d,.]+(?:[;\t]|$))|//)[#%]*')
 _TAG = re.compile(r'(?<![^\s,;"])[#%]\w+(?![^\s,;"])')
-_RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*")
+_RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*|```\w*")
+_QUOTED = re.compile(r'(?<![^\n,;\t])"(?:[^"]|""){0,300}"(?![^\n,;\t])')
 _LITERAL = re.compile(r"(?:\w+\s*=\s*)?(?:[\w.]+\()?(\[[-+\d\s.,;/eE\[\]]+\])\)?;?")
 _SAVE_AS = "save the table as CSV or .xlsx"
 
@@ -38,6 +39,9 @@ class Row(NamedTuple):
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
+
+    def padded(self, width: int) -> "Row":
+        return Row(self.line, self.cells + [""] * (width - len(self.cells)))
 
 
 @dataclass
@@ -66,7 +70,7 @@ def sheets(data: bytes, options: Options) -> list[Sheet]:
         )
     labels = {tag for tag, times in Counter(_TAG.findall(text)).items() if times > 1}
     separator, lines, comments = options.separator, [], []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in _lines(text):
         if number == 1 and (declared := re.match(r'"?sep=(.)', line, re.IGNORECASE)):
             separator = separator or declared[1]
         elif (mark := _COMMENT.match(line)) and labels.isdisjoint(_TAG.findall(line)[:1]):
@@ -108,6 +112,14 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     return text, notes
 
 
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines. A line break inside a quoted cell becomes a space."""
+    number = 1
+    for line in _QUOTED.sub(lambda cell: cell[0].replace("\n", "\0"), text).split("\n"):
+        yield number, line.replace("\0", " ")
+        number += 1 + line.count("\0")
+
+
 def _literal_rows(literal: str, first: int) -> list[tuple[int, str]]:
     """The rows of ``[a b; c d]`` or ``[[a, b], [c, d]]``."""
     nested = literal.count("[") > 1
@@ -130,9 +142,7 @@ def _separator(lines: list[str]) -> str:
     for mark in "\t;|":
         if most(mark in line.replace(",\t", ",").replace(";\t", ";") for line in bare):
             return mark
-    if most(
-        len(w) > 1 and is_number(w[-1]) and is_number(w[-2]) and w[-1][0] != "," for w in words
-    ):
+    if most(len(w) > 1 and all(is_number(c) and c == c.strip(",") for c in w[-2:]) for w in words):
         return " "
     if most("," in line for line in bare):
         return ","

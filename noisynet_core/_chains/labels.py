@@ -1,5 +1,6 @@
 """Matching a matrix's row labels to its column labels, which programs often rewrite."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ def plain(label: str) -> str:
     return str(whole(label)) if saved else label
 
 
+@functools.lru_cache(maxsize=4096)
 def key(label: str) -> str:
     """What is left of a label after R's X1.5 for 1-5, a "to" or "from", case and punctuation."""
     if (number := whole(label)) is not None:
@@ -29,27 +31,36 @@ def counter(labels: Sequence[str]) -> str | None:
 
 
 def matching(rows: Sequence[str], columns: Sequence[str]) -> list[int] | None:
-    """The column that bears each row's label, if the labels pair off."""
+    """The column that bears each row's label, if each row has one to itself."""
     for form in (str, key):
-        place = {form(label): j for j, label in enumerate(columns)}
-        order = [place.get(form(label), -1) for label in rows]
-        if sorted(order) == list(range(len(columns))):
-            return order
+        names = [form(label) if label else None for label in columns]
+        wanted = [form(label) for label in rows]
+        if all(rows) and len(set(wanted)) == len(rows) and all(names.count(w) == 1 for w in wanted):
+            return [names.index(label) for label in wanted]
     return None
 
 
-def reconcile(rows: list[str], columns: list[str]) -> tuple[list[str], list[int]]:
-    """The states, and the column of each. Where one side merely counts, the other names them."""
-    if (order := matching(rows, columns)) is not None:
-        prefixed = all(re.match(r"from[\W_]", label, re.IGNORECASE) for label in rows)
-        return [label[5:] for label in rows] if prefixed else rows, order
+def naming_side(rows: list[str], columns: list[str], line: int) -> list[str]:
+    """Where the labels of one side merely count, those of the other name the states."""
+    if matching(rows, columns) == list(range(len(rows))):
+        return rows
     across, down = counter(columns), counter(rows)
     if set(rows).isdisjoint(columns) or across == down == "":
         if down == "" and across not in ("V", "Var", "Column"):
-            return columns, list(range(len(rows)))
+            return columns
         if across is not None:
-            return rows, list(range(len(rows)))
+            return rows
     raise ValueError(
-        f"the columns {[c for c in columns if c not in rows][:5]} have no row and the rows "
-        f"{[r for r in rows if r not in columns][:5]} have no column; give both the same labels"
+        f"line {line}: the columns {[c for c in columns if c not in rows][:5]} have no row and the "
+        f"rows {[r for r in rows if r not in columns][:5]} have no column; use the same labels"
     )
+
+
+def states(side: list[str]) -> list[str]:
+    """The labels of one side, less a "from" or R's brackets that all of them have."""
+    for pattern in (r"(?i)from[ _](.+)", r"\[,?(\d+),?\]"):
+        if len(bare := [m[1] for label in side if (m := re.fullmatch(pattern, label))]) == len(
+            side
+        ):
+            return bare
+    return [plain(label) for label in side]

@@ -1,4 +1,8 @@
-"""Finding a square matrix, its labels and its residence column among the rows of a sheet."""
+"""Finding a square matrix, its labels and its residence column among the rows of a sheet.
+
+If a row and a column bear the same labels, the cells are picked out by name, wherever they are.
+Otherwise the table must be a square, with at most some labels above it and to its left.
+"""
 
 import re
 from collections import Counter
@@ -27,6 +31,7 @@ class Layout:
     states: list[str]
     rows: list[Row]
     stays: list[str] | None
+    header: Row | None
     notes: list[str]
 
     def cells(self) -> list[str]:
@@ -60,9 +65,9 @@ def number_block(sheet: Sheet, *, required: bool) -> list[Row]:
     width = max(len(row.filled) for row in rows)
     if len(sheet.rows) > max(len(rows), width + 100) and not required:
         return []
-    if width > MOST_STATES + 4 and sum(len(row.filled) > MOST_STATES for row in rows) > 1:
+    if sum(len(row.filled) > MOST_STATES + 10 for row in rows) > 2:
         raise ValueError(f"it has {width:,} columns and the limit is {MOST_STATES:,} states")
-    named = {cell for row in rows for cell in row.filled[1:]}
+    named = {cell for row in rows for cell in row.filled[1:]} if width > 2 else set()
 
     def holds_numbers(cells: list[str]) -> bool:
         numbers = sum(map(is_number, cells))
@@ -71,48 +76,108 @@ def number_block(sheet: Sheet, *, required: bool) -> list[Row]:
         return numbers > 0 and len(cells) > 1 and cells[0] in named
 
     places = [i for i, row in enumerate(rows) if holds_numbers(row.filled)]
-    if not places or not (required or 1 < len(places) <= width + 2):
-        return []
-    return rows[places[0] : places[-1] + 1]
+    numbered = sum(any(map(is_number, row.filled)) for row in rows)
+    if places and (required or (1 < len(places) <= width + 2 and numbered <= 2 * width + 1)):
+        return rows[places[0] : places[-1] + 1]
+    return []
 
 
 def find_layout(sheet: Sheet, block: list[Row], options: Options) -> Layout:
+    """The matrix in and around ``block``, with a note of all that is left out."""
+    layout = _by_name(sheet, block, options) or _by_position(sheet, block, options)
+    used = {row.line for row in (*layout.rows, layout.header) if row}
+    if skipped := [row.line for row in sheet.rows if row.line not in used]:
+        layout.notes.append(
+            f"Lines left out as titles, totals or notes: {str(skipped[:10])[1:-1]}."
+        )
+    corner = layout.header.cells[0] if layout.header else ""
+    if re.fullmatch(r"(?i)to\W+from", corner) and not options.transpose:
+        layout.notes.append(f"{DOUBT}if each column is a source, use {option('transpose', True)}.")
+    layout.notes.extend(sheet.notes)
+    return layout
+
+
+def _above(sheet: Sheet, row: Row) -> list[Row]:
+    """The few rows and comments above a row, nearest first."""
+    return sorted(r for r in (*sheet.rows, *sheet.comments) if r.line < row.line)[:-5:-1]
+
+
+def _by_name(sheet: Sheet, block: list[Row], options: Options) -> Layout | None:
+    for header in [*_above(sheet, block[0]), *block[:4]] if options.header is not False else []:
+        body = [row for row in block if row.line > header.line and any(map(is_number, row.cells))]
+        if len(body) < 2 or sum(row.line < header.line for row in block) >= len(body):
+            continue
+        shift = len(header.filled) < len(body[0].filled) and header.cells[0] != ""  # as R writes
+        width = shift + max(len(row.cells) for row in (header, *body))
+        body = [row.padded(width) for row in body]
+        names = Row(header.line, [""] * shift + header.cells).padded(width).cells
+        for side, corner in enumerate(names):
+            if not is_number(corner) and not _RESIDENCE.match(corner):
+                layout = _pick(Row(header.line, names), body, side, options)
+                if layout:
+                    return layout
+    return None
+
+
+def _pick(header: Row, body: list[Row], side: int, options: Options) -> Layout | None:
+    """The matrix, if column ``side`` names the columns and no other numbers are left over."""
+    names = ["" if j == side else name for j, name in enumerate(header.cells)]
+    if labels.key(body[0].cells[side]) not in map(labels.key, names):
+        return None
+    if _TOTAL.fullmatch(body[-1].cells[side]):
+        numeric = [j for j, cell in enumerate(body[-1].cells) if is_number(cell) and j != side]
+        unnamed = body[-1].cells[side] not in names
+        if unnamed or (
+            len(body) > 2 and all(_adds_up([r.cells[j] for r in body]) for j in numeric)
+        ):
+            body = body[:-1]
+    down = [row.cells[side] for row in body]
+    order = labels.matching(down, names)
+    if order is None:
+        return None
+    stays, notes = None, []
+    for j in sorted(set(range(len(names))) - {side, *order}):
+        column = [row.cells[j] for row in body]
+        filled = [cell for cell in column if cell not in _BLANK]
+        index = j < side and labels.counter(column) == "" and not names[j]
+        numbers = bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled) and not index
+        if stays is None and (_RESIDENCE.match(names[j]) or (numbers and options.kind == "jumps")):
+            stays = column
+        elif numbers and not _TOTAL.fullmatch(names[j]):
+            return None
+        elif filled and names[j]:
+            notes.append(f"The column {names[j]!r} was left out.")
+    rows = [Row(line, [cells[j] for j in order]) for line, cells in body]
+    return Layout(labels.states(down), rows, stays, header, notes)
+
+
+def _adds_up(cells: list[str]) -> bool:
+    """Whether the last cell is the sum of the others."""
+    readings = ([numerals.value(cell, mark) or 0.0 for cell in cells] for mark in ".,")
+    return any(abs(sum(parts) - total) <= 0.02 * abs(total) + 1e-9 for *parts, total in readings)
+
+
+def _by_position(sheet: Sheet, block: list[Row], options: Options) -> Layout:
     header, body = _header(sheet, block, options.header)
     used = [header, *body] if header and len(header.cells) >= len(body[0].cells) else body
     kept = sorted({j for row in used for j, cell in enumerate(row.cells) if cell})
-    for row in body:
-        usual = len(header.cells) + 1 if header else max(len(r.cells) for r in body[:2])
-        if any(row.cells[usual:]):
-            raise ValueError(f"line {row.line} has more cells than the lines above it")
-    body = [Row(n, [cells[j] if j < len(cells) else "" for j in kept]) for n, cells in body]
-    names = [labels.plain(name) for name in header.filled] if header else []
-    notes = list(sheet.notes)
-    first = min(block[0].line, header.line if header else block[0].line)
-    if skipped := [row.line for row in sheet.rows if not first <= row.line <= block[-1].line]:
-        notes.append(f"Lines left out as titles or notes: {str(skipped[:10])[1:-1]}.")
-
-    body, names = _without_totals(body, names, notes)
+    body = [Row(r.line, list(map(r.padded(kept[-1] + 1).cells.__getitem__, kept))) for r in body]
+    names = header.filled if header else []
     stays = _take_residence(body, names, options.kind)
     n, spare = len(body), len(body[0].cells) - len(body)
-    down = [labels.plain(row.cells[spare - 1]) for row in body] if spare in (1, 2) else []
-    across = names[-n:]
-    if not _is_square(body, spare, down, across, len(names)):
+    down, across = [row.cells[spare - 1] for row in body] if spare == 1 else [], names[-n:]
+    if not _is_square(body, spare, len(names)):
         raise _not_square(body, names)
-    if names and re.fullmatch(r"(?i)to\W+from", names[0]) and not options.transpose:
-        notes.append(f"{DOUBT}if each column is a source, use {option('transpose', True)}.")
-
+    first = (header or body[0]).line
     for side, lines in ((down, [row.line for row in body]), (across, [first] * n)):
         for i, label in enumerate(side):
             if not label or label in side[:i]:
                 raise ValueError(f"line {lines[i]}: the label {label!r} is empty or repeated")
-    states, order = down or across or [str(i) for i in range(n)], list(range(n))
+    states = down or across or [str(i) for i in range(n)]
     if down and across:
-        try:
-            states, order = labels.reconcile(down, across)
-        except ValueError as error:
-            raise ValueError(f"line {first}: {error}") from None
-    rows = [Row(line, [cells[spare + j] for j in order]) for line, cells in body]
-    return Layout(states, rows, stays, notes)
+        states = labels.naming_side(down, across, first)
+    rows = [Row(line, cells[spare:]) for line, cells in body]
+    return Layout(labels.states(states), rows, stays, header, [])
 
 
 def _header(sheet: Sheet, block: list[Row], given: bool | None) -> tuple[Row | None, list[Row]]:
@@ -120,30 +185,17 @@ def _header(sheet: Sheet, block: list[Row], given: bool | None) -> tuple[Row | N
     if given is False or len(block) < 2:
         return None, block
     top, rest = block[0], block[1:]
-    sides = [[row.filled[j] for row in rest if len(row.filled) > j] for j in (0, 1)]
     width = max(len(row.filled) for row in rest)
-    cornered = len(top.filled) >= width
-    if len(rest) > 1 and not (cornered and is_number(top.filled[0])):
-        keys = set(map(labels.key, top.filled))
-        fractions = any(is_number(cell) and whole(cell) is None for cell in top.filled)
-        for side in sides if labels.counter(sides[0]) == "" else sides[:1]:
-            if len(set(side)) == len(rest) and keys >= set(map(labels.key, side)) and not fractions:
-                return top, rest
-
-    own = {labels.key(cell) for row in block for cell in row.filled[:2] if not is_number(cell)}
-    above = sorted(row for row in (*sheet.rows, *sheet.comments) if row.line < top.line)
-    for row in above[:-5:-1]:
+    own = {row.filled[0] for row in block if row.filled and not is_number(row.filled[0])}
+    for row in _above(sheet, top):
         names = row.filled
-        if len(own.intersection(map(labels.key, names))) > 1:
+        fits = max(width - 1, len(block), 2) <= len(names) <= len(block) + 2
+        loose = row in sheet.comments or sheet.separator == " "
+        prose = any(map(_PROSE.search, names)) and (loose or own or len(names) > width)
+        remark = prose or (loose and (own or len(names) > width))
+        counts = labels.counter(names[-len(block) :]) is not None
+        if len(own.intersection(names)) > 1 or (fits and (counts or not remark)):
             return row, block
-        if len(block) - 1 <= len(names) <= len(block) + 3 and len(names) > 1:
-            fits = len(names) >= max(width - 2, len(block)) or _TOTAL.fullmatch(rest[-1].filled[0])
-            remark = row in sheet.comments or sheet.separator == " "
-            prose = any(map(_PROSE.search, names)) and (remark or len(names) > width)
-            if fits and not prose and not (remark and (own or len(names) > width)):
-                return row, block
-            if fits and not prose and labels.counter(names[-len(block) :]) is not None:
-                return row, block
     return (top, rest) if given or _numbers_are_labels(top, rest, width) else (None, block)
 
 
@@ -153,10 +205,10 @@ def _numbers_are_labels(top: Row, rest: list[Row], width: int) -> bool:
     if any(whole(cell) is None for cell in numbers):
         return False
     if not all(map(is_number, top.filled[1:])):
-        return len(rest) >= len(top.filled) - 2 and len(rest) >= width - 2
+        return len(rest) >= max(len(top.filled), width) - 2
     if len(numbers) == len(rest):
         return labels.counter(numbers) == "" or not _all_whole(rest)
-    side = [row.filled[0] for row in rest]
+    side = [row.filled[0] for row in rest if row.filled]
     bordered = whole(top.filled[0]) == 0 and top.filled[1:] == side and labels.counter(side) == ""
     if not bordered or whole(side[-1]) in (0, 1):
         return False
@@ -172,76 +224,46 @@ def _all_whole(rows: list[Row]) -> bool:
     return all(whole(cell) is not None for row in rows for cell in row.filled if is_number(cell))
 
 
-def _without_totals(
-    body: list[Row], names: list[str], notes: list[str]
-) -> tuple[list[Row], list[str]]:
-    """Drop a last row or column that is called a total and is one."""
-
-    def adds_up(cells: list[str]) -> bool:
-        mark = numerals.decimal_marks(cells)
-        sums = ([numerals.value(cell, m) or 0.0 for cell in cells] for m in mark)
-        return any(abs(sum(parts) - total) <= 0.02 * abs(total) + 1e-9 for *parts, total in sums)
-
-    columns = ([row.cells[j] for row in body] for j in range(1, len(body[0].cells)))
-    if len(body) > 2 and _TOTAL.fullmatch(body[-1].cells[0]) and all(map(adds_up, columns)):
-        notes.append(f"The totals on line {body[-1].line} were left out.")
-        body = body[:-1]
-    rows = (row.cells[-len(body) - 1 :] for row in body)
-    if len(names) > len(body) and _TOTAL.fullmatch(names[-1]) and all(map(adds_up, rows)):
-        notes.append(f"The column {names[-1]!r} was left out.")
-        body, names = [Row(line, cells[:-1]) for line, cells in body], names[:-1]
-    return body, names
-
-
 def _take_residence(body: list[Row], names: list[str], kind: str | None) -> list[str] | None:
     """Remove the residence column from ``body`` and ``names``, and return it."""
     n, width = len(body), len(body[0].cells)
-    own = {labels.key(cell) for row in body for cell in row.cells[:2]}
     for j, name in enumerate(names):
-        if _RESIDENCE.match(name) and labels.key(name) not in own and n < len(names) <= width:
+        if _RESIDENCE.match(name) and n < len(names) <= width:
             from_end = j - len(names)
             del names[j]
             return [row.cells.pop(from_end) for row in body]
-    if not names and width in (n + 1, n + 2):
-        square = [[numerals.value(c, ".") or 0.0 for c in row.cells[-n - 1 : -1]] for row in body]
-        jumps = not np.diagonal(square).any() and np.allclose(np.sum(square, 1), 1, atol=0.02)
-        column = [row.cells[0] for row in body]
-        text = not all(map(is_number, column))
-        if (width == n + 2 or not text) and (
-            kind == "jumps"
-            or (jumps and not kind and (width == n + 2 or labels.counter(column) is None))
-        ):
-            return [row.cells.pop() for row in body]
-    return None
-
-
-def _is_square(body: list[Row], spare: int, down: list[str], across: list[str], names: int) -> bool:
-    """Whether the ``spare`` columns left of a square really hold labels."""
     first = [row.cells[0] for row in body]
-    if names and not len(body) <= names <= len(body) + spare + 1:
+    if names or width != n + 2 - (labels.counter(first) is None and all(map(is_number, first))):
+        unnamed = kind == "jumps" and width == n + 1 and not names
+    else:  # jumps are told by a zero diagonal and rows that sum to 1
+        square = [[numerals.value(c, ".") or 0.0 for c in row.cells[-n - 1 : -1]] for row in body]
+        jumps = not np.diagonal(square).any() and all(abs(sum(row) - 1) < 0.02 for row in square)
+        unnamed = kind == "jumps" or (jumps and kind is None)
+    return [row.cells.pop() for row in body] if unnamed else None
+
+
+def _is_square(body: list[Row], spare: int, names: int) -> bool:
+    """Whether the body is a square, or a square and one ``spare`` column that holds labels."""
+    if spare not in (0, 1) or (names and not len(body) <= names <= len(body) + spare):
         return False
-    if spare == 0:
-        return names <= len(body) and any(map(is_number, first))
-    if spare == 2:  # an index, or one word such as "from", stands before the labels
-        indexed = labels.counter(first) == "" or len(set(first) - {""}) == 1
-        return indexed and (not any(map(is_number, down)) or bool(labels.matching(down, across)))
-    if spare == 1 and not across and all(map(is_number, down)):
-        plain = all(whole(label) is not None for label in down)
-        return plain and (labels.counter(down) == "" or not _all_whole(body))
-    return spare == 1
+    first = [row.cells[0] for row in body]
+    if not spare:
+        return any(map(is_number, first))
+    if names or not all(map(is_number, first)):
+        return True
+    plain = all(whole(label) is not None for label in first)
+    return plain and (labels.counter(first) == "" or not _all_whole(body))
 
 
 def _not_square(body: list[Row], names: list[str]) -> ValueError:
     usual = Counter(len(row.filled) for row in body).most_common(1)[0][0]
     for row in body:
         if len(row.filled) != usual:
-            return ValueError(
-                f"line {row.line} has {len(row.filled)} cells, but others have {usual}"
-            )
+            return ValueError(f"line {row.line} has {len(row.filled)} cells; others have {usual}")
     columns = sum(map(is_number, body[-1].cells))
     heading = f" under the labels {names[:12]}" if names else ""
     return ValueError(
         f"lines {body[0].line} to {body[-1].line} hold {len(body)} rows of {columns} numbers"
-        f"{heading}. A matrix needs a row and a column for each state, absorbing ones too, and "
-        f"no other column but 'residence'; for a sequence use {option('kind', 'sequence')}"
+        f"{heading}, not a square matrix. Give each state a row and a column, absorbing ones too, "
+        f"and no other numbers but 'residence'; for a sequence use {option('kind', 'sequence')}"
     )

@@ -14,7 +14,7 @@ _GROUPED = {
 }
 _OTHER = {".": ",", ",": "."}
 _FILLER = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|\s(?=%)|^'")
-_SIGNS = str.maketrans("−–٫％E", "--.%e")
+_SIGNS = str.maketrans("−–％E．０１２３４５６７８９", "--%e.0123456789")
 
 
 def _match(cell: str) -> re.Match[str] | None:
@@ -32,7 +32,7 @@ def is_number(cell: str) -> bool:
 
 def whole(cell: str) -> int | None:
     """The value of a plain whole number, also when written as 3.0 or 3.000e+00."""
-    if re.fullmatch(r"-?[0-9]{1,15}([.,]0*)?|-?[0-9][.,][0-9]+[eE]\+0[0-9]", cell):
+    if re.fullmatch(r"-?[0-9]{1,15}([.,]0*)?|-?[0-9]([.,][0-9]*)?[eE]\+?0*[0-9]", cell):
         value = float(cell.replace(",", "."))
         return int(value) if value.is_integer() else None
     return None

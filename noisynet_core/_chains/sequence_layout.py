@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,16 +36,18 @@ def find_sequence(sheet: Sheet, options: Options) -> tuple[list[str | None], lis
     start, stop = 0, len(rows)
     if clocks:
         timed = [i for i, cell in enumerate(columns[clocks[0]]) if _is_time(cell, rows[i], width)]
-        start, stop = timed[0], timed[-1] + 1
-        if start == 0 < len(rows) - 1 and len(rows[0].cells) < len(rows[1].cells):
-            start = 1
-    names = _names(sheet, rows, start if clocks else None, width)
+        start = next((i for i, after in pairwise(timed) if after == i + 1), 0)
+        stop = timed[-1] + 1 if timed else stop
+    names = _names(sheet, rows, start if clocks and (start or not options.header) else None)
     j = _choose(columns, clocks, names, start, stop, options, notes)
     column = columns[j]
     if not clocks or clocks == [j]:
         start, stop = _extent(column, rows, options, notes)
-    elif options.header and start == 0:
-        start = 1
+    else:
+        seen = set(column[start:stop]) - {""}
+        while start and column[start - 1] in seen and (start > 1 or timed[:1] == [0]):
+            start -= 1  # a state whose time is missing
+        start = max(start, int(bool(options.header)))
     if left_out := [row.line for row in (*rows[:start], *rows[stop:])]:
         notes.append(f"Lines left out as headings or notes: {str(left_out[:10])[1:-1]}.")
     body, column = rows[start:stop], column[start:stop]
@@ -66,7 +69,7 @@ def _is_clock(column: list[str]) -> bool:
 def _is_time(cell: str, row: Row, width: int) -> bool:
     """Whether a cell of the clock column is a time, and not a title or heading with a digit."""
     if cell[:1].isdigit() and " " not in cell:
-        return True
+        return len(row.cells) >= min(2, width)
     return (
         bool(_TIME.match(cell)) and len(row.filled) >= min(2, width) and cell not in ("V1", "Var1")
     )
@@ -87,14 +90,16 @@ def _numeric(times: Sequence[str]) -> list[float]:
     return known if len(known) == len(times) and not any("/" in t for t in times) else []
 
 
-def _names(sheet: Sheet, rows: list[Row], start: int | None, width: int) -> list[str]:
+def _names(sheet: Sheet, rows: list[Row], start: int | None) -> list[str]:
     """What each column would be called, if the sheet has a header."""
     if start is None:
         fullest = max(len(row.filled) for row in rows[:20])
         return next(row.cells for row in rows if len(row.filled) == fullest)
     above = rows[:start] or [row for row in sheet.comments if row.line < rows[0].line]
     cells = max(reversed(above), key=lambda row: len(row.filled)).cells if above else []
-    return [""] * (cells != [] and len(cells) == width - 1) + cells  # R names no row names
+    return [""] * (
+        cells != [] and len(cells) == len(rows[start].cells) - 1
+    ) + cells  # R names no row names
 
 
 def _choose(
@@ -216,11 +221,11 @@ def _states(
         raise ValueError(f"it has {len(found):,} different states and the limit is {MOST_STATES:,}")
     if options.kind is None and options.column is None:
         remedy = f"if it is a sequence of states, use {option('kind', 'sequence')}"
-        if not found or len(found) > 0.8 * len(column) or len(found) == 1 < len(column) < 5:
-            raise ValueError(f"it holds no square matrix, and hardly a value recurs; {remedy}")
         for label in found:
             if re.fullmatch(r"0?[.,]\d*[1-9]\d*|\d[.,]\d+[eE]-\d+", label):
                 raise ValueError(f"{at(label)} is a fraction, but not in a square matrix; {remedy}")
+        if not found or len(found) > 0.8 * len(column):
+            raise ValueError(f"it holds no square matrix, and hardly a value recurs; {remedy}")
     spellings: dict[str, str] = {}
     for label in found:
         if label in _NOT_KNOWN and options.missing is None:
