@@ -108,9 +108,9 @@ class Escape:
 
     The methods are named as in `scipy.stats`, and all but `simulate` are exact: moments to 1e-8
     and the tail rate to 1e-6 relative, and probabilities to 1e-6 absolute. Each checks its own
-    accuracy, and raises `ValueError` where it falls short. That happens for an almost
-    deterministic escape (a spread below about 1e-4 of the mean, from a start far down the slope),
-    and can happen when ``a`` lies past the outer wells.
+    accuracy, and raises `ValueError` where it falls short. The distribution is refused for an
+    almost deterministic escape (a spread below about 1e-6 of the mean, from a start far down the
+    slope), for η below 1e-50 at ν = 0, and sometimes when ``a`` lies near or past the outer wells.
 
     Parameters
     ----------

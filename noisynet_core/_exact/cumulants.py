@@ -22,7 +22,7 @@ from noisynet_core._exact import OutOfRangeError
 from noisynet_core._exact.mesh import gauss, graded, log_sum, panel_edges
 from noisynet_core._potentials import Diffusion
 
-OUTER, INNER = 16, 20  # nodes in a panel, and in the integral up to each of them
+OUTER, INNER = 16, 24  # nodes in a panel, and in the integral up to each of them
 DEPTH = 40.0  # the kernel is dropped where it is this many e-folds below its peak
 MOST_TERMS = 80
 

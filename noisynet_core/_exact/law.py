@@ -104,13 +104,8 @@ class Law:
 def _onset(model: Diffusion, x0: float, ratio: float) -> tuple[float, float]:
     """A time by which under 1e-20 of the paths have escaped, and the s that shows it."""
     slowest = model.diffusivity / model.width(0) ** 2
-    # No drift beats the steepest slope, and no diffusion the distance to go.
-    gap = model.a - x0
-    steepest = np.abs(model.slope(np.linspace(x0, model.a, 50))).max()
-    fastest = 1e4 * (model.diffusivity / gap**2 + steepest / math.sqrt(gap * model.width(model.a)))
-    s = slowest * 2.0 ** np.arange(math.ceil(math.log2(max(fastest / slowest, 2))) + 1)
     delay, best = -math.inf, slowest
-    for chunk in np.array_split(s, math.ceil(len(s) / 12)):
+    for chunk in slowest * 2.0 ** np.arange(480).reshape(-1, 12):
         logs = log_transform(model, x0, chunk.astype(np.complex128), ratio).real
         if chunk[0] == slowest:
             # Behind a high barrier every escape is rare; the bound is then relative to that.
@@ -124,7 +119,10 @@ def _onset(model: Diffusion, x0: float, ratio: float) -> tuple[float, float]:
 
 
 def _window(model: Diffusion, x0: float, delay: float, last: float, ratio: float) -> Floats:
-    """Rows of times from 0 to ``last`` after the delay, the cdf, the pdf and the pdf's slope."""
+    """Rows of times from 0 to ``last`` after the delay, and of the cdf, the pdf and its slope.
+
+    A last row is the change in the cdf when fewer terms are used.
+    """
     period = PERIOD * last
     gamma = DAMPING / period
     frequencies = 2 * np.pi / DAMPING * np.arange(TERMS)  # in units of γ
@@ -140,11 +138,13 @@ def _window(model: Diffusion, x0: float, delay: float, last: float, ratio: float
             raise _InaccurateError
     series = np.linalg.solve(chebyshev.chebvander(nodes, SAMPLES - 1), logs)
     terms = np.exp(chebyshev.chebval(2 * np.arcsinh(frequencies) / reach - 1, series))
-    terms *= special.erfc(14 * (np.arange(TERMS) / TERMS - 0.6)) / 2
+    wide, narrow = (
+        special.erfc(14 * (np.arange(TERMS) / n - 0.6)) / 2 for n in (TERMS, 0.8 * TERMS)
+    )
     s = gamma * (1 + 1j * frequencies)
     times = last * np.arange(TIMES + 1) / TIMES
-    sums = np.fft.irfft([terms / s, terms, terms * s], PERIOD * TIMES)[:, : TIMES + 1]
-    return np.vstack([times, sums * (TIMES / last * np.exp(gamma * times))])
+    sums = np.fft.irfft(terms * [wide / s, wide, wide * s, (wide - narrow) / s], PERIOD * TIMES)
+    return np.vstack([times, sums[:, : TIMES + 1] * (TIMES / last * np.exp(gamma * times))])
 
 
 def _match_mean(law: Law, log_mean: float) -> Law:
@@ -169,6 +169,8 @@ def _invert(model: Diffusion, x0: float, ratio: float) -> Law:
     rate = math.exp(log_rate)
     delay, s = _onset(model, x0, ratio)
     rise = DAMPING / s
+    if not 1e-6 * delay < rise < 1e50:  # rounding would blur a spike, or the table underflow
+        raise _InaccurateError
     pieces: list[Floats] = []
     for k in range(MOST_WINDOWS):
         piece = _window(model, x0, delay, rise * GROWTH**k, ratio)
@@ -180,7 +182,9 @@ def _invert(model: Diffusion, x0: float, ratio: float) -> Law:
             raise _InaccurateError
         else:
             piece[1:, 0] = 0
-        times, cdf, pdf, _ = piece
+        times, cdf, pdf, _, change = piece
+        if not np.abs(change).max() < TOLERANCE:
+            raise _InaccurateError
         expected = rate * (1 - cdf)
         # A start outside the well sends out an early pulse, whose rounding can hide a slow rate.
         hidden = NOISE / 10 * cdf / times[-1]
@@ -192,8 +196,9 @@ def _invert(model: Diffusion, x0: float, ratio: float) -> Law:
         if over.any():
             end = int(over.argmax())
             times, *columns = np.hstack([*pieces, piece[:, : end + 1]])
-            table = CubicHermiteSpline(times, np.transpose(columns[:2]), np.transpose(columns[1:]))
-            law = Law(delay, rise, times[-1], (1 - cdf[end]) * lasting[end], log_rate, table)
+            table = CubicHermiteSpline(times, np.transpose(columns[:2]), np.transpose(columns[1:3]))
+            remaining = 1 - cdf[end] if lasting[end] else 0.0
+            law = Law(delay, rise, times[-1], remaining, log_rate, table)
             return _match_mean(law, cumulants.log_mean(model, x0))
         pieces.append(piece)
     raise _InaccurateError

@@ -99,9 +99,9 @@ def test_huge_means_match_mpmath(nu, eta, a):
         return (nu * x**2 - x**4 + x**6 / 3) / eta**2
 
     top = math.sqrt(1 - math.sqrt(1 - nu)) if nu > 0 else a
-    top, cuts = min(top, a), np.linspace(0, 1, 81)
+    top, cuts = min(top, a), np.linspace(0, 1, 41)
     well = mpmath.quad(lambda x: mpmath.exp(-exponent(x)), top * cuts)
-    near = 1 - np.geomspace(0.1, 1e-6, 40)
+    near = 1 - np.geomspace(0.1, 1e-4, 12)
     crest = mpmath.quad(lambda x: mpmath.exp(exponent(x)), a * np.union1d(cuts, near))
     expected = mpmath.log(2 / eta**2 * well * crest)
     assert nc.log_mean_escape_time(nu, eta, a=a) == pytest.approx(float(expected), abs=1e-9)
@@ -122,7 +122,7 @@ def test_an_almost_deterministic_escape_is_gaussian():
 
 def test_a_spike_too_sharp_to_resolve_is_refused():
     with pytest.raises(ValueError, match=r"does not reach 1e-6.*x0=0\.2"):
-        nc.Escape(-0.01, 1e-14, x0=0.2).sf(5.0)
+        nc.Escape(-0.01, 1e-10, x0=0.2).sf(5.0)
 
 
 @pytest.mark.parametrize(("nu", "eta"), [(-0.01, 1e-10), (-2, 1e-10), (-0.01, 1e-60)])
