@@ -10,6 +10,8 @@ import nbformat
 
 from noisynet_core._book.execution import Chapter, code_cells
 
+_FOLDED = {"parameters": "parameters", "solution": "solution", "hide-cell": "code and output"}
+
 
 def for_sphinx(chapter: Chapter, site: Path) -> Any:
     """The chapter's present prose with its last run's outputs. Pictures go to files in ``site``."""
@@ -18,8 +20,9 @@ def for_sphinx(chapter: Chapter, site: Path) -> Any:
     up = "../" * chapter.name.count("/")
     for cell, done in zip(code_cells(notebook), code_cells(run), strict=True):
         cell.outputs, cell.execution_count = done.outputs, done.execution_count
-        if "parameters" in cell.metadata.get("tags", []):
-            prompts = {"code_prompt_show": "Show parameters", "code_prompt_hide": "Hide parameters"}
+        tags = cell.metadata.get("tags", [])
+        if what := next((words for tag, words in _FOLDED.items() if tag in tags), None):
+            prompts = {"code_prompt_show": f"Show {what}", "code_prompt_hide": f"Hide {what}"}
             cell.metadata.setdefault("mystnb", prompts)
         for output in cell.outputs:
             if details := output.get("metadata", {}).get("noisynet"):

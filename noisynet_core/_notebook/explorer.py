@@ -122,7 +122,7 @@ def _range_input(slider: Slider) -> str:
     )
 
 
-def live(draw: Draw, sliders: Mapping[str, Slider], alt: str) -> Any:
+def live(draw: Draw, sliders: Mapping[str, Slider]) -> Any:
     """A widget whose sliders redraw an image. An error takes the image's place."""
     import ipywidgets
 
@@ -137,7 +137,7 @@ def live(draw: Draw, sliders: Mapping[str, Slider], alt: str) -> Any:
         )
         for name, slider in sliders.items()
     }
-    picture = ipywidgets.Image(format="png", tooltip=alt, layout={"max_width": "100%"})
+    picture = ipywidgets.Image(format="png", layout={"max_width": "100%"})
     message = ipywidgets.HTML()
 
     def redraw(_: object = None) -> None:

@@ -81,7 +81,7 @@ class Page:
         if _someone_is_watching():
             from IPython.display import display
 
-            display(explorer.live(draw, sliders, alt))
+            display(explorer.live(draw, sliders))
         else:
             body = explorer.stored(draw, sliders, alt)
         _show_figure("explorer", name, body, caption, {"text/plain": alt})

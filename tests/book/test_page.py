@@ -43,7 +43,7 @@ def decoded(text):
 
 
 def swatch(red, blue):
-    figure = Figure(figsize=(1, 1))
+    figure = Figure(figsize=(1, 1), layout="none")
     figure.add_axes((0, 0, 1, 1), facecolor=(red, 0, blue), xticks=[], yticks=[])
     return figure
 

@@ -36,8 +36,10 @@ def draw(x):
     return figure
 
 sliders = {"x": nb.Slider(label="x", values=[0, 1, 2])}
-nb.start(globals()).explorer(draw, name="x", sliders=sliders, caption="At $x$.", alt="A title")
+page = nb.start(globals())
+page.explorer(draw, name="x", sliders=sliders, caption="At $x$.", alt="A title")
 assert drawn == [1], "a live explorer must not wait for the book's frames"
+page.animation(map(draw, [1, 2, 3]), name="loop", caption="A loop.", alt="A changing title")
 """
 
 expect.set_options(timeout=30_000)
@@ -118,7 +120,7 @@ def test_every_slider_redraws_its_figure(tab, lab, path):
             expect(explorer.get_by_role("alert")).to_have_count(0)
 
 
-def test_an_error_shows_in_place_of_the_figure_and_then_clears(tab, lab):
+def test_an_error_shows_and_clears_and_an_animation_plays(tab, lab):
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     lab(
         tab,
@@ -133,3 +135,5 @@ def test_an_error_shows_in_place_of_the_figure_and_then_clears(tab, lab):
     explorer.locator(".noUi-handle").press("ArrowRight")
     expect(explorer.locator("img")).to_be_visible()
     expect(explorer.get_by_role("alert")).to_have_count(0)
+    tab.locator("nc-animation").scroll_into_view_if_needed()
+    expect(tab.locator("nc-animation canvas")).to_be_visible()

@@ -23,7 +23,7 @@ BROKEN = {
     "a picture without alt text": "article img:not([alt]), article img[alt='']",
 }
 PROSE = """() => {
-  const copy = document.querySelector("article").cloneNode(true);
+  const copy = document.querySelector("main").cloneNode(true);
   copy.querySelectorAll("pre, code, script, style, .math").forEach(node => node.remove());
   return copy.textContent;
 }"""
@@ -154,7 +154,6 @@ def test_dark_mode_follows_the_system_and_the_switch(tab, site):
     visit(tab, site, PAGES[0])
     expect(tab.locator("html")).to_have_attribute("data-theme", "dark")
     tab.locator(".theme-switch-button:visible").first.click()
-    tab.locator("[data-mode=light].theme-change-button:visible").click()
     expect(tab.locator("html")).to_have_attribute("data-theme", "light")
 
 

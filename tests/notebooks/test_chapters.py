@@ -1,7 +1,7 @@
 """Every chapter, rerun at a small size through papermill from another folder.
 
 A notebook's metadata holds ``"noisynet": {"small": {...}, "other": {...}}``: values that make it
-quick, and for each parameter a value that must change its result. In a text value, ``{data}``
+quick, and for each parameter a value that must change its result. In one of those, ``{data}``
 stands for the folder ``notebooks/data``.
 """
 
