@@ -133,7 +133,7 @@ def _literal_rows(literal: str, first: int) -> list[tuple[int, str]]:
 def _separator(lines: list[str]) -> str:
     """The first separator that most lines have, where lines of numbers outvote titles."""
     bare = [re.sub(r'"[^"]*"', '"', line[:2000]).strip(" ") for line in lines]
-    weights = [1 + len(re.findall(r"\d[.,]?\d*", t)) + len(t) // 100 for t in bare]
+    weights = [1 + len(re.findall(r"\d[-:\d]*", t[:2000])) + len(t) // 100 for t in lines]
 
     def most(test: Iterable[object]) -> bool:
         return 2 * sum(w for w, passed in zip(weights, test, strict=True) if passed) > sum(weights)
@@ -142,7 +142,7 @@ def _separator(lines: list[str]) -> str:
     for mark in "\t;|":
         if most(mark in line.replace(",\t", ",").replace(";\t", ";") for line in bare):
             return mark
-    if most(len(w) > 1 and all(is_number(c) and c == c.strip(",") for c in w[-2:]) for w in words):
+    if most(sum(is_number(c) and c == c.strip(",") for c in w) > 1 for w in words):
         return " "
     if most("," in line for line in bare):
         return ","

@@ -98,10 +98,9 @@ def _from_frame(frame: Any, options: Options) -> MarkovChain:
     text = [["" if _is_gap(v, options) else str(v).strip() for v in row] for row in table]
     sheet = Sheet([Row(line, cells) for line, cells in enumerate(text, 1) if any(cells)])
     chain = from_sheet(sheet, replace(options, header=True, decimal=options.decimal or "."))
-    candidates = [*(value for row in table for value in row), *frame.columns, *frame.index]
-    if len(frame) > frame.shape[1]:  # a sequence: its labels are in the cells
-        candidates.reverse()
-    original: dict[Hashable, Hashable] = {str(value).strip(): value for value in candidates}
+    sides = [*zip(*table[1:], strict=True), frame.columns]
+    spellings: list[dict[Hashable, Hashable]] = [{str(v).strip(): v for v in s} for s in sides]
+    original = min((s for s in spellings if s.keys() >= set(chain.states)), key=len, default={})
     states = [original.get(state, state) for state in chain.states]
     return MarkovChain(states, chain.jumps, chain.residence, notes=chain.notes)
 

@@ -19,7 +19,10 @@ from noisynet_core._chains.options import DOUBT, Options, option
 
 _RESIDENCE = re.compile(r"(?i)(mean|average)?[\W_]*(residence|dwell|sojourn|holding|stay)")
 _TOTAL = re.compile(r"(?i)((row|col|column|grand)[\W_]?)?(totals?|sums?|all|summe|gesamt|somme)")
-_PROSE = re.compile(r"(?i)\b(matrix|transitions?|probabilities|markov|the|of|by|per)\b|[:=]$")
+_PROSE = re.compile(
+    r"(?i)\b(matrix|transitions?|probabilities|markov|data|table|rows|columns|the|of|by|per)\b"
+    r"|[:=]$|\d{4}-\d\d-"
+)
 _BLANK = ("", "-", "–", "—", ".")
 _NO_STAY = ("na", "nan", "n/a", "none", "null", "inf", "+inf", "infinity", "∞", "absorbing")
 

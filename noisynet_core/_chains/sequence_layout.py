@@ -17,6 +17,7 @@ from noisynet_core._chains.options import DOUBT, Options, option
 
 _HEADING = re.compile(r"x|V1|Var1|(?i:(.*[\W_])?(state|stage|status|label|class|value|sequence)s?)")
 _TIME = re.compile(r"[-+.]?\d|\w{1,9}\.?[ _-]?\d[\d\W]*$|\w{3,9},? (\w{3,9} )?\d.*\d{4}")
+_NO_STATE = re.compile(r"^0?[.,]\d*[1-9]\d*$|^\d[.,]\d+[eE]-\d+$|(\d[ :;|\t]+[\d.,]*){2}\d")
 _NOT_KNOWN = {"NA", "N/A", "#N/A", "NaN", "nan", "<NA>", "NULL", "null", "None", "?"}
 
 
@@ -111,7 +112,14 @@ def _choose(
     if options.column is not None:
         wanted = str(options.column).strip()
         for form in (str, str.casefold):
-            if len(found := [j for j, n in enumerate(names) if form(n) == form(wanted)]) == 1:
+            if (
+                len(
+                    found := [
+                        j for j, n in enumerate(names[: len(columns)]) if form(n) == form(wanted)
+                    ]
+                )
+                == 1
+            ):
                 return found[0]
         if wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
             return int(wanted) - 1
@@ -165,9 +173,8 @@ def _extent(
                 f"{DOUBT}line {rows[start].line}: {cell!r} occurs nowhere else and was taken for a "
                 f"heading; if it is a state, use {option('header', False)}."
             )
-            return start + 1, stop
         start += 1
-        if not is_prose(cell):
+        if cell == options.column or (_HEADING.fullmatch(cell) and " " not in cell):
             break
     return start, stop
 
@@ -222,8 +229,8 @@ def _states(
     if options.kind is None and options.column is None:
         remedy = f"if it is a sequence of states, use {option('kind', 'sequence')}"
         for label in found:
-            if re.fullmatch(r"0?[.,]\d*[1-9]\d*|\d[.,]\d+[eE]-\d+", label):
-                raise ValueError(f"{at(label)} is a fraction, but not in a square matrix; {remedy}")
+            if _NO_STATE.search(label[:100]):
+                raise ValueError(f"{at(label)} is no state, nor in a square matrix; {remedy}")
         if not found or len(found) > 0.8 * len(column):
             raise ValueError(f"it holds no square matrix, and hardly a value recurs; {remedy}")
     spellings: dict[str, str] = {}

@@ -49,6 +49,11 @@ def test_labels_are_never_positions():
     assert nc.read_chain(frame) == nc.MarkovChain("ab", SWAP, [3, 4])
 
 
+def test_a_frames_labels_keep_their_types():
+    frame = pd.DataFrame({"day": range(8), "rain": ["0", "6+", "0", "0"] * 2})
+    assert nc.read_chain(frame).states == nc.read_chain(frame, column="rain").states == ("0", "6+")
+
+
 def test_rates_and_graphs():
     expected = nc.MarkovChain("ab", SWAP, [0.5, 4])
     assert nc.read_chain([[-2, 2], [0.25, -0.25]], states="ab") == expected

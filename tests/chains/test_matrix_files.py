@@ -187,7 +187,7 @@ def test_workbooks(tmp_path):
         (",A,B,residence\nA,0,1,\nB,1,0,2\n", "line 2: .*residence"),
         (";A;B;residence\nA;0;1;1.500\nB;1;0;2\n", "line 2: '1.500' could"),
         ("from,to,p\nA,B,1\nB,A,0.5\nB,C,0.5\nC,A,1\n", "square matrix"),
-        ("0.25,0.25,0.25,0.25\n", "fraction"),
+        ("0.25,0.25,0.25,0.25\n", "no state"),
     ],
 )
 def test_refusals_name_the_cause(read, text, message):
