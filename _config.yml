@@ -43,7 +43,9 @@ sphinx:
     napoleon_use_rtype: false
     toc_object_entries_show_parents: hide
     # Other packages' types cannot be linked without a network. Our public names must resolve.
-    nitpick_ignore_regex: [["py:(class|obj|exc|data)", "(?!noisynet_core\\.[A-Za-z]).*"]]
+    nitpick_ignore_regex:
+      - ['py:(class|obj|exc|data)', '(?!noisynet_core\.[A-Za-z]).*']
+      - ['py:(func|meth|mod)', '(?!noisynet_core)[a-z]\w*\..*']
 
     html_static_path: [book/_static]
     html_css_files: [book.css]

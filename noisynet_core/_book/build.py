@@ -72,7 +72,12 @@ def _write_pages(folder: Path, small: bool) -> bool:
     done = subprocess.run(
         [*_JUPYTER_BOOK, "build", ".", "-W", "-n", "--keep-going", "-q"],
         cwd=folder,
-        env={**os.environ, "NOISYNET_SMALL": str(int(small)), "PYTHONSAFEPATH": "1"},
+        env={
+            **os.environ,
+            "NOISYNET_SMALL": str(int(small)),
+            "PYTHONSAFEPATH": "1",
+            "NO_COLOR": "1",
+        },
         capture_output=True,
         text=True,
         errors="replace",
