@@ -32,6 +32,7 @@ def is_number(cell: str) -> bool:
 
 def whole(cell: str) -> int | None:
     """The value of a plain whole number, also when written as 3.0 or 3.000e+00."""
+    cell = cell.translate(_SIGNS)
     if re.fullmatch(r"-?[0-9]{1,15}([.,]0*)?|-?[0-9]([.,][0-9]*)?[eE]\+?0*[0-9]", cell):
         value = float(cell.replace(",", "."))
         return int(value) if value.is_integer() else None
