@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.noisynet-ready
 
 # uv is quick, but does not read pip's settings; pip takes over where those matter.
-install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) \
+install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(1) \
 	|| $(BIN)/python -m pip install --quiet $(1)
 
 .PHONY: book test lab bench lock setup clean

@@ -1,11 +1,12 @@
 from . import asymptotics as asymptotics
 from . import bounds as bounds
+from . import paper as paper
 from . import plots as plots
 from ._chains.chain import MarkovChain as MarkovChain
 from ._chains.reading import read_chain as read_chain
 from ._design.result import Design as Design
-from ._design.result import load_design as load_design
 from ._design.search import realise as realise
+from ._design.storage import load_design as load_design
 from ._escape import Escape as Escape
 from ._escape import log_mean_escape_time as log_mean_escape_time
 from ._escape import mean_escape_time as mean_escape_time

@@ -42,7 +42,9 @@ def threshold(network: Network, nu: float) -> float:
     if nu <= 0:
         return 0.0
     edge, scale = _alone(network, nu), float(np.sqrt(barrier_square(np.array(nu))))
-    passage_time(network, nu, 1.0, 0.5)  # raises if the edge is closed
+    if nu > 0.5:
+        raise ValueError(f"thresholds are computed for nu up to 0.5, got nu={nu:g}")
+    passage_time(network, nu, 1.0, 0.5)  # raises if these constants close the edge
     if nu < 1e-7:  # moving p as well as y gains only O(ν) of the kick
         return scale
     guess = [1, network.E * scale**2 / network.D, scale]

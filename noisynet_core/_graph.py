@@ -62,7 +62,9 @@ def _refuse_repeats(what: str, items: Iterable[Hashable]) -> None:
         raise ValueError(f"{what} {item!r} is repeated; give each {what} once")
 
 
-def per_edge(name: str, value: Any, edges: tuple[Edge, ...], at_least: float | None = None) -> Floats:
+def per_edge(
+    name: str, value: Any, edges: tuple[Edge, ...], at_least: float | None = None
+) -> Floats:
     """One value an edge, from a number, a sequence in edge order, or a mapping from edges."""
     if isinstance(value, Mapping):
         if odd := set(value) ^ set(edges):

@@ -119,6 +119,7 @@ class Network(Shown):
         """The smallest kick that takes the noise-free system along an edge; 0 where ν ≤ 0.
 
         It is the distance from the source to the target's basin, among the edge's three cells.
+        It is computed for ν up to 0.5.
         """
         from noisynet_core._connection import threshold
 

@@ -58,7 +58,9 @@ def predict(network: Network, tolerance: float, samples: int, rng: Seed) -> Pred
         return passage_time(network, edge_nu, FINISH, tolerance)
 
     @cache
-    def race(nus: tuple[float, ...], etas: tuple[float, ...]) -> tuple[float, float, Floats, Floats]:
+    def race(
+        nus: tuple[float, ...], etas: tuple[float, ...]
+    ) -> tuple[float, float, Floats, Floats]:
         model = Race(nus, etas, a=FINISH, coupling=network.C)
         if len(etas) <= 2:
             solved = model.solve()

@@ -33,7 +33,9 @@ class Trajectory(Shown):
 
     def _table(self) -> Table:
         nearest = np.bincount(np.abs(self.p).argmax(1), minlength=self.p.shape[1]) / len(self.t)
-        rows = [(node, f"{share:.1%}") for node, share in zip(self.network.nodes, nearest, strict=True)]
+        rows = [
+            (node, f"{share:.1%}") for node, share in zip(self.network.nodes, nearest, strict=True)
+        ]
         title = f"Trajectory of duration {self.t[-1]:g}, dt = {self.dt:g}"
         return Table(title, ("node", "time nearest to it"), rows)
 

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 LANES = 16
+intrinsic: Any = extending.intrinsic  # its own annotations miscount the arguments
 
 
 def rows(count: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
@@ -98,7 +99,9 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = context.make_array(array)(context, builder, values[0]).data
     vector = context.get_value_type(Lanes(array.dtype))
     row = context.cast(builder, values[1], index, types.intp)
-    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(LANES))]), vector.as_pointer())
+    return builder.bitcast(
+        builder.gep(data, [builder.mul(row, row.type(LANES))]), vector.as_pointer()
+    )
 
 
 @intrinsic
@@ -129,7 +132,9 @@ def _conversion(instruction: str, dtype: Any) -> Any:
     @intrinsic
     def convert(_: Any, value: Any) -> Any:
         lanes = Lanes(dtype)
-        return lanes(value), lambda c, b, s, v: getattr(b, instruction)(v[0], c.get_value_type(lanes))
+        return lanes(value), lambda c, b, s, v: getattr(b, instruction)(
+            v[0], c.get_value_type(lanes)
+        )
 
     return convert
 

@@ -1,0 +1,1 @@
+"""Finding the noise amplitudes with which a network follows a given Markov chain."""

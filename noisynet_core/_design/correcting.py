@@ -1,0 +1,46 @@
+"""From a sample to the misses in log rate that a Newton step should remove."""
+
+import numpy as np
+
+from noisynet_core._checks import Floats
+from noisynet_core._design.problem import Problem
+from noisynet_core._design.sampling import Tally
+
+_PRIOR_COUNT = 4.0  # keeps an edge that is seen a few times, or never, from swinging wildly
+
+
+def _counts(problem: Problem, tally: Tally) -> tuple[Floats, Floats]:
+    """Each edge's jumps, seen and expected."""
+    return tally.jumps[problem.owner, problem.ends[1]], tally.visits[problem.owner] * problem.odds
+
+
+def _odds_excess(problem: Problem, tally: Tally) -> float:
+    """The share of the probabilities' χ² beyond what chance could well give."""
+    seen, expected = _counts(problem, tally)
+    freedom = len(seen) - len(problem.active)
+    chi2 = ((seen - expected) ** 2 / (expected + _PRIOR_COUNT)).sum()
+    return float(1 - freedom / chi2) if chi2 > freedom + 3 * np.sqrt(2 * freedom) + 1 else 0.0
+
+
+def agrees(problem: Problem, tally: Tally, stays: Floats) -> bool:
+    """Whether the sample is too small to tell the design from its target."""
+    return not _odds_excess(problem, tally) and all(abs(tally.stay - stays) < 4 * tally.stay_se)
+
+
+def misses(problem: Problem, tally: Tally, stays: Floats, *, cautious: bool = False) -> Floats:
+    """Each edge's measured log rate less its target.
+
+    A ``cautious`` reading is for a design that a larger sample of races has already tuned, which
+    chasing this sample's noise would spoil. It shrinks the misses in the manner of James and
+    Stein: those of the probabilities towards zero, and those of the stays towards their mean.
+    """
+    seen, expected = _counts(problem, tally)
+    odds = np.log((seen + _PRIOR_COUNT) / (expected + _PRIOR_COUNT))
+    odds -= np.log(np.bincount(problem.owner, problem.odds * np.exp(odds)))[problem.owner]
+    stay = np.log(tally.stay / stays)
+    if cautious:
+        odds *= _odds_excess(problem, tally)
+        chi2 = (((stay - stay.mean()) * tally.stay / tally.stay_se) ** 2).sum()
+        if len(stay) > 3:
+            stay -= (stay - stay.mean()) * min(1.0, (len(stay) - 3) / chi2)
+    return odds - stay[problem.owner]

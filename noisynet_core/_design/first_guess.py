@@ -1,0 +1,117 @@
+"""A first design without simulation, from independent exits at each node.
+
+The unknowns are the edges' log η, and the equations set each edge's log rate, log(π_k / T_j).
+The nodes interact only through the idle edges' shift of ν. That shift is what limits short stays
+on large graphs: more noise shortens a node's own wait but lengthens everyone else's.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisynet_core._checks import Floats
+from noisynet_core._connection import passage_time
+from noisynet_core._design.problem import VISIT_RADIUS, Problem
+from noisynet_core._effort import rough_log_time
+from noisynet_core._exact.quick import quick_race
+from noisynet_core._prediction import FINISH
+from noisynet_core._stepping import effective_nu, jitter
+
+LEAST_NOISE, MOST_NOISE = 1e-60, 0.2
+_USUAL_STAY = 50.0  # long enough that the step's bias on a passage is under half a percent
+_LEAST_STAY = 8.0  # about what MOST_NOISE gives
+_MILD, _SEVERE = np.log(1.25), np.log(1.8)  # how much the idle edges may lengthen a wait
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    log_eta: Floats
+    stays: Floats  # what the amplitudes aim at, in model time
+    crowding: float  # the largest log factor by which idle edges lengthen a wait; inf if unsolved
+
+
+class NodeModel:
+    """Independent exits, the passage along the edge, and the idle edges' shift."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        network = problem.network(np.zeros(len(problem.odds)))
+        self.passage = passage_time(network, problem.nu, FINISH, VISIT_RADIUS)
+
+    def _rates(self, nu: Floats, log_eta: Floats) -> Floats:
+        log_wait, log_odds = quick_race(nu, np.exp(log_eta))
+        return log_odds - np.logaddexp(log_wait, np.log(self.passage))
+
+    def log_rates(self, log_eta: Floats, nu: Floats | None = None) -> Floats:
+        nu = effective_nu(self.problem.network(np.exp(log_eta))) if nu is None else nu
+        return np.concatenate([self._rates(nu[out], log_eta[out]) for out in self.problem.exits])
+
+    def jacobian(self, log_eta: Floats) -> Floats:
+        """The derivatives of ``log_rates`` by ``log_eta``."""
+        network = self.problem.network(np.exp(log_eta))
+        nu, matrix = effective_nu(network), np.empty((len(log_eta), len(log_eta)))
+        for out in self.problem.exits:
+            base = self._rates(nu[out], log_eta[out])
+            nudge = 0.01 * max(network.eta[out].max(), -0.1 * self.problem.nu)
+            by_nu = (self._rates(nu[out] + nudge, log_eta[out]) - base) / nudge
+            matrix[out] = np.outer(by_nu, 2 * network.C * jitter(network))
+            for k in out:
+                matrix[out, k] = (
+                    self._rates(nu[out], log_eta[out] + 0.01 * (out == k)) - base
+                ) / 0.01
+        return matrix
+
+    def solve(self, stays: Floats) -> Guess:
+        """Newton's method, with halved steps wherever a whole one would not help."""
+        problem = self.problem
+        wanted = np.log(problem.odds / stays[problem.owner])
+        grid = np.linspace(np.log(MOST_NOISE), np.log(LEAST_NOISE), 2000)
+        alone = rough_log_time(np.full(len(grid), problem.nu), np.exp(grid))
+        log_eta = np.interp(np.log(stays), alone, grid)[problem.owner] + 0.2 * np.log(problem.odds)
+        log_eta = limited(log_eta)
+        miss = self.log_rates(log_eta) - wanted
+        for _ in range(30):
+            if np.abs(miss).max() < 0.01:
+                bare = self.log_rates(log_eta, np.full(len(log_eta), problem.nu))
+                speed_up = np.bincount(problem.owner, np.exp(bare - miss)) * stays
+                return Guess(log_eta, stays, float(np.log(speed_up).max()))
+            step = np.linalg.lstsq(self.jacobian(log_eta), -miss)[0]
+            step /= max(1.0, np.abs(step).max() / (1.0 if problem.nu >= 0 else 5.0))
+            for share in (1, 0.5, 0.2, 0.05):
+                trial = limited(log_eta + share * step)
+                trial_miss = self.log_rates(trial) - wanted
+                if np.linalg.norm(trial_miss) < np.linalg.norm(miss) * (1 - 0.01 * share):
+                    log_eta, miss = trial, trial_miss
+                    break
+            else:
+                break
+        return Guess(log_eta, stays, np.inf)
+
+    def at_usual_scale(self) -> Guess:
+        """The quickest design whose nodes disturb one another little, or as little as they can."""
+        stays = self.problem.stays * (_USUAL_STAY / self.problem.stays.min())
+        guess = self.solve(stays)
+        for _ in range(12):
+            if guess.crowding <= _MILD:
+                break
+            slower = self.solve(guess.stays * (1.25 if np.isfinite(guess.crowding) else 2))
+            if slower.crowding > 0.93 * guess.crowding:
+                break
+            guess = slower
+        return guess
+
+    def nearest_to(self, stays: Floats) -> Guess:
+        """A design for these stays, with any that are too short raised until it exists."""
+        floor = max(_LEAST_STAY, stays.min())
+        for _ in range(20):
+            guess = self.solve(np.maximum(stays, floor))
+            if guess.crowding <= max(_SEVERE, self.problem.nu * len(self.problem.odds) / 2):
+                break
+            floor *= 1.3
+        return guess
+
+
+def limited(log_eta: Floats) -> Floats:
+    """Amplitudes held where the network is still a network: each one, and their sum of squares."""
+    log_eta = np.clip(log_eta, np.log(LEAST_NOISE), np.log(MOST_NOISE))
+    return log_eta - 0.5 * np.log(max(1.0, np.exp(2 * log_eta).sum() / 0.2))

@@ -1,0 +1,57 @@
+"""A design problem: a chain's graph, and the networks that amplitudes on its edges give."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from noisynet_core._chains.chain import MarkovChain
+from noisynet_core._checks import Floats, Ints
+from noisynet_core._network import Network
+
+VISIT_RADIUS = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Arrays over "nodes" here cover the active ones only: those that are not absorbing."""
+
+    chain: MarkovChain
+    nu: float
+    eta_p: float
+    dt: float
+    threads: int
+
+    @cached_property
+    def ends(self) -> Ints:
+        """The edges' sources and targets, sorted by source."""
+        return np.array(np.nonzero(self.chain.jumps))
+
+    @cached_property
+    def active(self) -> Ints:
+        return np.unique(self.ends[0])
+
+    @cached_property
+    def owner(self) -> Ints:
+        """Each edge's source, as a position among the active nodes."""
+        return np.searchsorted(self.active, self.ends[0])
+
+    @cached_property
+    def exits(self) -> list[Ints]:
+        """Each active node's edges."""
+        return [np.flatnonzero(self.ends[0] == node) for node in self.active]
+
+    @cached_property
+    def odds(self) -> Floats:
+        """Each edge's target probability."""
+        return self.chain.jumps[self.ends[0], self.ends[1]]
+
+    @cached_property
+    def stays(self) -> Floats:
+        """Each active node's target residence, in the chain's time."""
+        return self.chain.residence[self.active]
+
+    def network(self, eta: Floats) -> Network:
+        states = self.chain.states
+        edges = [(states[i], states[j]) for i, j in self.ends.T]
+        return Network(edges, nu=self.nu, eta=eta, eta_p=self.eta_p, nodes=states)

@@ -1,0 +1,137 @@
+"""A design as JSON. Floats are written in full, so a loaded design simulates identically."""
+
+import json
+import os
+from collections.abc import Hashable
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from noisynet_core import __version__, _checks
+from noisynet_core._chains.chain import MarkovChain
+from noisynet_core._design.result import Achieved, Design, Statistics
+from noisynet_core._files import atomic
+from noisynet_core._memory import Memory
+from noisynet_core._network import Network
+
+FORMAT = 1
+MOST_BYTES = 500_000_000
+_SETTINGS = ("probability_tolerance", "residence_tolerance", "tolerance", "seed")
+
+
+def _plain(label: Hashable) -> Any:
+    if isinstance(label, tuple):
+        return [_plain(part) for part in label]
+    if isinstance(label, np.generic):
+        return label.item()
+    if label is None or isinstance(label, str | int | float):
+        return label
+    raise ValueError(f"the label {label!r} cannot be saved; use text, numbers or tuples of them")
+
+
+def _label(plain: Any) -> Hashable:
+    return tuple(map(_label, plain)) if isinstance(plain, list) else plain
+
+
+def _listed(values: Any) -> Any:
+    """An array as lists, with null for an endless stay."""
+    return np.where(np.isinf(values), None, values).tolist()  # type: ignore[call-overload]
+
+
+def _array(listed: Any) -> Any:
+    values = np.array(listed, float)
+    return _checks.frozen(np.where(np.isnan(values), np.inf, values))
+
+
+def _statistics(found: Statistics) -> dict[str, Any]:
+    return {field.name: _listed(getattr(found, field.name)) for field in fields(Statistics)}
+
+
+def _read_statistics(saved: dict[str, Any], n: int) -> dict[str, Any]:
+    found = {field.name: _array(saved[field.name]) for field in fields(Statistics)}
+    for name, values in found.items():
+        if name != "dt" and values.shape != (n,) * (1 + name.startswith("transition")):
+            raise ValueError(f"{name} does not match the {n} nodes")
+    return found | {"dt": float(saved["dt"]), "visits": _checks.frozen(found["visits"].astype(int))}
+
+
+def save_design(design: Design, path: str | os.PathLike[str]) -> None:
+    network, achieved = design.network, design.achieved
+    content = {
+        "format": FORMAT,
+        "written_by": f"noisynet-core {__version__}",
+        "nodes": [_plain(node) for node in network.nodes],
+        "edges": [
+            {"source": _plain(source), "target": _plain(target), "eta": float(eta)}
+            for (source, target), eta in zip(network.edges, network.eta, strict=True)
+        ],
+        "nu": float(network.nu[0]),
+        **network._constants,
+        "time_scale": design.time_scale,
+        "converged": design.converged,
+        "shortfalls": design.shortfalls,
+        "notes": design.notes,
+        "dt": achieved.dt,
+        **{name: getattr(design, name) for name in _SETTINGS},
+        "target": {
+            "jumps": _listed(design.chain.jumps),
+            "residence": _listed(design.chain.residence),
+        },
+        "achieved": {
+            **_statistics(achieved),
+            "off_graph": achieved.off_graph,
+            "memory": asdict(achieved.memory) if achieved.memory else None,
+            "half_step": _statistics(achieved.half_step),
+        },
+    }
+    text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False)
+    with atomic(path) as scratch:
+        scratch.write_text(text + "\n", encoding="utf-8")
+
+
+def load_design(path: str | os.PathLike[str]) -> Design:
+    """Read a design that ``Design.save`` or ``noisynet design`` wrote (up to 500 MB)."""
+    if Path(path).stat().st_size > MOST_BYTES:
+        raise ValueError(f"{path} is over {MOST_BYTES // 10**6} MB, which no design is")
+    try:
+        saved = json.loads(Path(path).read_bytes())
+        if saved["format"] == FORMAT:
+            return _design(saved)
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise ValueError(
+            f"{path} is not a whole design ({cause}); make one with `noisynet design`"
+        ) from None
+    raise ValueError(
+        f"{path} has format {saved['format']!r}, and this version reads format {FORMAT}; "
+        "upgrade noisynet-core"
+    )
+
+
+def _design(saved: dict[str, Any]) -> Design:
+    nodes, got = tuple(map(_label, saved["nodes"])), saved["achieved"]
+    network = Network(
+        [(_label(edge["source"]), _label(edge["target"])) for edge in saved["edges"]],
+        nu=saved["nu"],
+        eta=[edge["eta"] for edge in saved["edges"]],
+        nodes=nodes,
+        **{name: saved[name] for name in ("eta_p", *"ACDEF")},
+    )
+    target = saved["target"]
+    return Design(
+        network=network,
+        chain=MarkovChain(nodes, _array(target["jumps"]), _array(target["residence"])),
+        time_scale=_checks.number("time_scale", saved["time_scale"], above=0),
+        achieved=Achieved(
+            **_read_statistics(got, len(nodes)),
+            off_graph=int(got["off_graph"]),
+            memory=Memory(**got["memory"]) if got["memory"] else None,
+            half_step=Statistics(**_read_statistics(got["half_step"], len(nodes))),
+        ),
+        converged=saved["converged"] is True,
+        shortfalls=tuple(saved["shortfalls"]),
+        notes=tuple(saved["notes"]),
+        **{name: saved[name] for name in _SETTINGS},
+    )

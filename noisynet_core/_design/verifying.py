@@ -1,0 +1,130 @@
+"""Checking a design on the full network, with random numbers that played no part in finding it.
+
+A quantity passes when its estimate lies inside the tolerance by ``_Z`` standard errors. Every node
+gets the same sample, which is doubled, up to three times, at a node that is still undecided.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisynet_core._checks import Floats, frozen
+from noisynet_core._design.problem import Problem
+from noisynet_core._design.result import Achieved, Statistics
+from noisynet_core._design.sampling import Sampler, Tally
+from noisynet_core._display import with_error
+from noisynet_core._network import Network
+
+_Z = 2.5
+_MOST_OFF_GRAPH = 1e-3
+_FEWEST_JUMPS = 10  # expected, for a probability to count as confirmed
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What a design must achieve: stays in model time, and the tolerances."""
+
+    problem: Problem
+    stays: Floats
+    probability_tolerance: float
+    residence_tolerance: float
+
+    def errors(self, tally: Tally, z: float) -> Floats:
+        """|miss| + z standard errors, in tolerances. A row a node: each next state, then the stay."""
+        wanted = self.problem.chain.jumps[self.problem.active]
+        variance = np.maximum(wanted * (1 - wanted), tally.odds * (1 - tally.odds))
+        odds = abs(tally.odds - wanted) + z * np.sqrt(variance / tally.visits[:, None])
+        stay = (abs(tally.stay - self.stays) + z * tally.stay_se) / self.stays
+        return np.column_stack([odds / self.probability_tolerance, stay / self.residence_tolerance])
+
+    def worst(self, tally: Tally, z: float = _Z) -> Floats:
+        return self.errors(tally, z).max(1)
+
+
+def measure(target: Target, sampler: Sampler, network: Network, n: int) -> Tally:
+    """Sample until each node has passed, one has failed, or the sample is eight times ``n``."""
+    dt = target.problem.dt
+    tally = sampler.epochs(network, n, dt)
+    for doubling in range(3):
+        undecided = target.worst(tally) > 1
+        if not undecided.any() or target.worst(tally, -_Z).max() > 1:
+            break
+        sampler.epochs(network, undecided * (n << doubling), dt, tally)
+    return tally
+
+
+def _statistics(problem: Problem, tally: Tally, dt: float) -> Statistics:
+    def by_state(values: Floats, absorbing: float = 0.0) -> Floats:
+        whole = np.full((len(problem.chain.states), *values.shape[1:]), absorbing)
+        whole[problem.active] = values
+        return frozen(whole)
+
+    return Statistics(
+        dt=dt,
+        visits=frozen(by_state(tally.visits).astype(np.int64)),
+        mean_residence=by_state(tally.stay, np.inf),
+        mean_residence_se=by_state(tally.stay_se),
+        transition_matrix=by_state(tally.odds),
+        transition_se=by_state(np.sqrt(tally.odds * (1 - tally.odds) / tally.visits[:, None])),
+    )
+
+
+def complete(
+    target: Target, sampler: Sampler, network: Network, tally: Tally, n: int
+) -> tuple[Achieved, Tally]:
+    """Add the checks of memory and of the step to a measurement."""
+    problem = target.problem
+    halved = sampler.epochs(network, n // 8, problem.dt / 2)
+    achieved = Achieved(
+        **vars(_statistics(problem, tally, problem.dt)),
+        off_graph=int(tally.jumps[problem.chain.jumps[problem.active] == 0].sum()),
+        memory=sampler.memory(network, n // 10),
+        half_step=_statistics(problem, halved, problem.dt / 2),
+    )
+    return achieved, halved
+
+
+def shortfalls(
+    target: Target, tally: Tally, halved: Tally, achieved: Achieved, slower: str
+) -> list[str]:
+    """Each way in which the design fails, with what to change. ``slower`` advises on the scale."""
+    problem, found = target.problem, []
+    states, errors = problem.chain.states, target.errors(tally, _Z)
+    for node in np.flatnonzero(errors.max(1) > 1):
+        column, state = errors[node].argmax(), problem.active[node]
+        if column == len(states):
+            got = with_error(tally.stay[node], tally.stay_se[node])
+            what = f"stays {got} in model time, against a target of {target.stays[node]:.4g}"
+        else:
+            got = with_error(tally.odds[node, column], achieved.transition_se[state, column])
+            wanted = problem.chain.jumps[state, column]
+            what = f"goes to {states[column]!r} with probability {got}, against {wanted:.4g}"
+        found.append(f"Node {states[state]!r} {what}: {slower}.")
+    if achieved.off_graph > _MOST_OFF_GRAPH * tally.visits.sum():
+        found.append(f"{achieved.off_graph} jumps left the graph: {slower}.")
+    memory = achieved.memory
+    if memory and memory.p_value <= 1e-3 and memory.epsilon > 4 * memory.epsilon_se:
+        found.append(
+            f"The jumps have memory (ε = {memory.epsilon:.2g}): use a nu closer to 0, or {slower}."
+        )
+    if not found:
+        for node in np.flatnonzero(target.worst(halved, -4) > 1):
+            found.append(
+                f"Node {states[problem.active[node]]!r} misses its target once the step is halved: "
+                f"use dt={problem.dt / 2:g}, or {slower}."
+            )
+    return found
+
+
+def unconfirmed(problem: Problem, tally: Tally) -> list[str]:
+    """A note on the probabilities that are too small for the sample to confirm."""
+    rare = np.flatnonzero(tally.visits[problem.owner] * problem.odds < _FEWEST_JUMPS)
+    if not rare.size:
+        return []
+    states = problem.chain.states
+    named = [f"{states[i]!r} → {states[j]!r}" for i, j in problem.ends.T[rare[:8]]]
+    return [
+        f"Too small for this sample to confirm, with under {_FEWEST_JUMPS} jumps expected: the "
+        f"probability of {', '.join(named)}" + f" and {rare.size - 8} more" * (rare.size > 8) + ". "
+        "The tolerance holds there, but the relative error is unknown."
+    ]
