@@ -173,7 +173,8 @@ def statistics_table(
     """A row for each node, from pairs of values and standard errors."""
     rows = []
     for node, mean, mean_se, odds, odds_se in zip(nodes, *residence, *transitions, strict=True):
-        exits = (f"{nodes[j]}: {with_error(odds[j], odds_se[j])}" for j in np.flatnonzero(odds))
+        used = np.flatnonzero(odds).tolist()
+        exits = (f"{nodes[j]}: {with_error(odds[j], odds_se[j])}" for j in used)
         stay = "not visited" if np.isnan(mean) else with_error(mean, mean_se)
         rows.append((node, stay, ",  ".join(exits)))
     return Table(title, ("node", "mean residence", "next node: probability"), rows)

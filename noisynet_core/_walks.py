@@ -124,8 +124,8 @@ def run_walks(
     except walk.Stuck:
         raise ValueError(
             f"a path came within tolerance={tolerance:g} of no new node for a time of "
-            f"{job.patience * dt:.3g}, far beyond any expected stay. Look at a trajectory; a larger "
-            "tolerance, a smaller nu or the default constants may restore the network"
+            f"{job.patience * dt:.3g}, far beyond any expected stay. Look at a trajectory; a "
+            "larger tolerance, a smaller nu or the default constants may restore the network"
         ) from None
     arrays = (source, target, steps * dt, np.cumsum(opens_path) - 1)
     return Itinerary(network, dt, tolerance, *map(_checks.frozen, arrays))

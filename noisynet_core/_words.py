@@ -34,7 +34,8 @@ def visit_frequencies(run: Itinerary) -> tuple[Floats, Floats]:
     n, group = len(run.visits), run.path % _MOST_GROUPS
 
     def per_path(node: Ints, weight: Floats | None = None) -> Floats:
-        return np.bincount(group * n + node, weight, (group.max() + 1) * n).reshape(-1, n) * 1.0
+        totals = np.bincount(group * n + node, weight, (group.max() + 1) * n)
+        return totals.reshape(-1, n).astype(np.float64)
 
     if not _connected(run.source, run.target, n):
         if _connected(run.network._ends[0], run.network._ends[1], n):
@@ -47,10 +48,10 @@ def visit_frequencies(run: Itinerary) -> tuple[Floats, Floats]:
         shares, counts = run.visits / len(run.source), per_path(run.source)
         return shares, (counts - counts.sum(1, keepdims=True) * shares) / len(run.source)
     matrix = run._transitions[0]
-    shares = np.linalg.solve((np.eye(n) - matrix + 1).T, np.ones(n))
+    shares = np.linalg.solve((np.eye(n) - matrix + 1).T, np.ones(n)).astype(np.float64)
     weight = (shares / run.visits)[run.source]
     surprise = per_path(run.target, weight) - per_path(run.source, weight) @ matrix
-    return shares, np.linalg.solve((np.eye(n) - matrix + shares).T, surprise.T).T
+    return shares, np.linalg.solve((np.eye(n) - matrix + shares).T, surprise.T).T.astype(np.float64)
 
 
 def word_probability(run: Itinerary, letters: list[int]) -> tuple[float, float]:

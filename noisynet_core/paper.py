@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from noisynet_core import _checks
 from noisynet_core._checks import Floats, Seed
@@ -104,7 +104,7 @@ def refit(
     return Refit(nu, n, dt, a, eta, mean, se, exact, fitted, errors, _fit(nu, eta, exact, se)[0])
 
 
-def _summary(times: Floats, first: ArrayLike) -> dict[str, float]:
+def _summary(times: Floats, first: NDArray[np.bool_]) -> dict[str, float]:
     n, share = len(times), float(np.mean(first))
     return {
         "T": float(times.mean()),

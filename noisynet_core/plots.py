@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.patches import Circle, FancyArrowPatch
 from numpy.typing import ArrayLike
 
@@ -94,7 +95,8 @@ def graph(
         weights = np.atleast_2d(_checks.numbers("at", at)) ** 2
         trail = weights @ places / weights.sum(1)
         fade = np.linspace(0, 1, len(trail) + 1)[1:] ** 2
-        ax.scatter(trail.real, trail.imag, s=90 * fade, c=_RED, alpha=0.5 * fade, lw=0, zorder=4)
+        colours = [to_rgba(_RED, 0.5 * strength) for strength in fade]
+        ax.scatter(trail.real, trail.imag, s=90 * fade, color=colours, lw=0, zorder=4)
         ax.plot(trail.real[-1], trail.imag[-1], "o", ms=19, mfc="none", mec=_RED, mew=2.5, zorder=5)
     margin = 1.9 * radius
     ax.set(
@@ -134,12 +136,12 @@ def noise_plane(
     ax = _axes(ax)
     x, y = np.asarray(eta_1), np.asarray(eta_2)
     solid = ax.contour(
-        x, y, np.log(mean_time).T, np.log(times), colors=_BLUE, linewidths=1.1, linestyles="solid"
+        x, y, np.log(np.asarray(mean_time)).T, np.log(times), colors=_BLUE, linewidths=1.1, linestyles="solid"
     )
     dashed = ax.contour(
         x,
         y,
-        np.transpose(probability),
+        np.asarray(probability).T,
         probabilities,
         colors=_RED,
         linewidths=1,

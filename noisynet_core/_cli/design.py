@@ -20,7 +20,7 @@ def register(commands: Any) -> None:
         "design",
         help="find the noise amplitudes that realise a Markov chain",
         description="Find one noise amplitude an edge that realises a chain, and verify it on the "
-        "full network. If the verification fails, the best design is saved and the exit status is 1.",
+        "full network. If that fails, the best design is saved and the exit status is 1.",
     )
     add_reading_options(parser)
     add = parser.add_argument

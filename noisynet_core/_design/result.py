@@ -115,8 +115,9 @@ class Design(Shown):
                 measured = with_error(got.transition_matrix[i, j], got.transition_se[i, j])
                 wanted = f"{chain.jumps[i, j]:.4g}"
                 rows.append(("", f"→ {chain.states[j]}", wanted, measured, f"{eta:.4g}"))
+        outcome = "converged" if self.converged else "NOT converged"
         title = (
-            f"Design at ν = {self.network.nu[0]:g}: {'converged' if self.converged else 'NOT converged'}. "
+            f"Design at ν = {self.network.nu[0]:g}: {outcome}. "
             f"One unit of the chain's time is {self.time_scale:.4g} of model time."
         )
         notes = [*self._checks(), *self.notes, *self.shortfalls]

@@ -37,7 +37,7 @@ def _label(plain: Any) -> Hashable:
 
 def _listed(values: Any) -> Any:
     """An array as lists, with null for an endless stay."""
-    return np.where(np.isinf(values), None, values).tolist()  # type: ignore[call-overload]
+    return np.ma.masked_where(np.isinf(values), np.asarray(values)).tolist()
 
 
 def _array(listed: Any) -> Any:

@@ -30,7 +30,7 @@ class Target:
     residence_tolerance: float
 
     def errors(self, tally: Tally, z: float) -> Floats:
-        """|miss| + z standard errors, in tolerances. A row a node: each next state, then the stay."""
+        """(|miss| + z se) / tolerance. Each node's row has the next states, then the stay."""
         wanted = self.problem.chain.jumps[self.problem.active]
         variance = np.maximum(wanted * (1 - wanted), tally.odds * (1 - tally.odds))
         odds = abs(tally.odds - wanted) + z * np.sqrt(variance / tally.visits[:, None])

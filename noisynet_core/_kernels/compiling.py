@@ -15,9 +15,8 @@ _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
-        function
-    )
+    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(forceinline=True, **options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -5,6 +5,8 @@ The edges are sorted by source, so that a step is one pass over the edges and on
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from noisynet_core._checks import Floats, Ints
 from noisynet_core._kernels import normals, simd
 from noisynet_core._kernels.compiling import helper
@@ -40,40 +42,38 @@ def sums(x: Floats, nodes: int) -> Any:
 
 
 @helper
-def step(
-    f: Field, x: Floats, flow: Floats, noise: normals.Singles, row: int, totals: Any, node: Any
-) -> Any:
-    """Advance ``x``. Return the new ``sums``, and the largest p outside each lane's ``node``.
+def step(f: Field, x: Floats, inbox: Floats, noise: normals.Singles, row: int, totals: Any) -> Any:
+    """Advance ``x``. Return the new ``sums``, and the largest p.
 
-    ``flow`` is scratch space, one row a node, and is zero before and after.
+    ``inbox`` gathers each node's next p, and is zero before and after.
     """
-    nodes = len(flow)
+    nodes = len(inbox)
     p2, p4, y2 = totals
     zero = simd.spread(0.0)
-    linear, cubic = (1.0 - f.dt - f.A) - y2 * f.C, 2.0 * f.dt + f.C
+    linear_y, cubic_y = (1.0 - f.dt - f.A) - y2 * f.C, 2.0 * f.dt + f.C
+    linear_p, cubic_p = (1.0 + f.F) - p2 * f.F - p4 * f.D, p2 * f.D
     y2 = zero
     for j in range(nodes):
         p = load(x, j)
         square, out = p * p, zero
-        for k in range(f.first_edge[j], f.first_edge[j + 1]):
-            y, to = load(x, nodes + k), f.target[k]
+        feed = square * f.E
+        for edge in range(f.first_edge[j], f.first_edge[j + 1]):
+            k = np.uint64(edge)  # spares numba its test for a negative index
+            y, to = load(x, nodes + edge), f.target[k]
             q = y * y
             out = out + q * load(x, to)
-            store(flow, to, load(flow, to) + q * square)
-            factor = q * (cubic - q * f.dt) + (linear + square * f.B[k])
-            y = y * factor + simd.to_double(load(noise, row + nodes + k)) * f.kick[k]
-            store(x, nodes + k, y)
+            store(inbox, to, load(inbox, to) + q * feed)
+            factor = q * (cubic_y - q * f.dt) + (linear_y + square * f.B[k])
+            y = y * factor + simd.to_double(load(noise, row + nodes + edge)) * f.kick[k]
+            store(x, nodes + edge, y)
             y2 = y2 + y * y
-        store(flow, j, load(flow, j) - out * p)
-    linear, gain = (1.0 + f.F) - p2 * f.F - p4 * f.D, p2 * f.D
-    p2 = p4 = rival = zero
+        push = load(inbox, j) + simd.to_double(load(noise, row + j)) * f.kick_p
+        store(inbox, j, p * (linear_p + square * cubic_p - out * f.E) + push)
+    p2 = p4 = largest = zero
     for j in range(nodes):
-        p = load(x, j)
-        push = load(flow, j) * f.E + simd.to_double(load(noise, row + j)) * f.kick_p
-        p = p * (linear + p * p * gain) + push
+        p = load(inbox, j)
         store(x, j, p)
-        store(flow, j, 0.0)
+        store(inbox, j, 0.0)
         square = p * p
-        p2, p4 = p2 + square, p4 + square * square
-        rival = simd.where(node != float(j), simd.maximum(p, rival), rival)
-    return (p2, p4, y2), rival
+        p2, p4, largest = p2 + square, p4 + square * square, simd.maximum(p, largest)
+    return (p2, p4, y2), largest

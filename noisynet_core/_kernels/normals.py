@@ -1,9 +1,10 @@
 """Gaussian random numbers, one independent stream in each lane.
 
-The bits come from xoshiro256++ (Blackman and Vigna). A stream's 256-bit state is a SplitMix64 hash
+The bits come from xoshiro256+ (Blackman and Vigna). A stream's 256-bit state is a SplitMix64 hash
 of the run's 256-bit key and the path's number. The Box-Muller transform turns each 64-bit word into
 two normals: 31 bits give the radius, which so reaches 6.66, and 33 give the angle. It works in
-single precision, with polynomials for the logarithm, sine and cosine that are good to its rounding.
+single precision, which rounds away the generator's weak lowest bits, with polynomials for the
+logarithm, sine and cosine that are good to that precision.
 """
 
 from collections.abc import Callable
@@ -54,14 +55,14 @@ def _rotate(x: Any, bits: int) -> Any:
 
 
 @helper
-def _quartic(c: Any, x: Any, square: Any) -> Any:
-    return (c[0] + c[1] * x) + square * (c[2] + c[3] * x + c[4] * square)
+def _quartic(c: Any, x: Any) -> Any:
+    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * c[4])))
 
 
 @helper
-def _box_muller(word: Any) -> Any:
-    high = simd.low_half(word >> 32)
-    uniform = simd.to_single(high & 0x7FFFFFFF) * 2.0**-31 + 2.0**-32
+def _radius(bits: Any) -> Any:
+    """±√(-2 ln u), with u from 31 bits and the sign from the other."""
+    uniform = simd.to_single(bits & 0x7FFFFFFF) * 2.0**-31 + 2.0**-32
     # uniform = 2^exponent (1 + t), with 1 + t between √½ and √2
     shifted = simd.bits_of(uniform) - _ROOT_HALF
     t = simd.single_from_bits((shifted & 0x7FFFFF) + _ROOT_HALF) - 1.0
@@ -69,27 +70,42 @@ def _box_muller(word: Any) -> Any:
     upper = (c[4] + c[5] * t) + t2 * (c[6] + c[7] * t)
     series = (c[0] + c[1] * t) + t2 * ((c[2] + c[3] * t) + t2 * upper)
     radius = simd.sqrt(t * series - simd.to_single(shifted >> 23) * _LOG_FOUR)
-    # The angle covers half a turn, and the spare top bit gives the other half as a sign.
-    radius = simd.single_from_bits(simd.bits_of(radius) ^ (high & -0x80000000))
-    angle = simd.to_single(simd.low_half(word)) * (np.pi * 2.0**-32)
-    s = angle * angle
-    s2 = s * s
-    return radius * _quartic(_COS, s, s2), radius * (angle * _quartic(_SIN, s, s2))
+    return simd.single_from_bits(simd.bits_of(radius) ^ (bits & -0x80000000))
 
 
 @helper
-def fill(streams: Words, noise: Singles) -> None:
-    """Fill an even number of rows with each lane's next normals."""
+def fill_raw(streams: Words, noise: Singles) -> None:
+    """Fill pairs of rows with each lane's next random bits and angle, for ``transform``."""
     a, b, c, d = load(streams, 0), load(streams, 1), load(streams, 2), load(streams, 3)
     for pair in range(len(noise) // 2):
-        first, second = _box_muller(_rotate(a + d, 23) + a)
-        store(noise, 2 * pair, first)
-        store(noise, 2 * pair + 1, second)
+        word = a + d
+        store(noise, 2 * pair, simd.single_from_bits(simd.low_half(word >> 32)))
+        store(noise, 2 * pair + 1, simd.to_single(simd.low_half(word)) * (np.pi * 2.0**-32))
         a, b, c, d = a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << 17), _rotate(b ^ d, 45)
     store(streams, 0, a)
     store(streams, 1, b)
     store(streams, 2, c)
     store(streams, 3, d)
+
+
+@helper
+def transform(noise: Singles, row: int) -> None:
+    """Turn the raw pair at an even row into two normals."""
+    radius, angle = _radius(simd.bits_of(load(noise, row))), load(noise, row + 1)
+    square = angle * angle
+    store(noise, row, radius * _quartic(_COS, square))
+    store(noise, row + 1, radius * (angle * _quartic(_SIN, square)))
+
+
+@helper
+def fill(streams: Words, noise: Singles) -> None:
+    """Fill an even number of rows with each lane's next normals.
+
+    Two short loops keep the processor's pipelines fuller than one long one.
+    """
+    fill_raw(streams, noise)
+    for pair in range(len(noise) // 2):
+        transform(noise, 2 * pair)
 
 
 @kernel

@@ -84,13 +84,21 @@ def _finish(job: Job, lanes: Worker, counters: Ints, crossed: int, step: int) ->
 
 @helper
 def _block_of_one(job: Job, lanes: Worker, counters: Ints) -> None:
-    """The steps of ``_block`` for a lone runner, whose state can stay in registers."""
+    """``_block`` for a lone runner, whose state can stay in registers.
+
+    Each step must wait for the last, so the normals of later steps are made in the meantime.
+    """
+    normals.fill_raw(lanes.streams, lanes.noise)
+    normals.transform(lanes.noise, 0)
+    normals.transform(lanes.noise, 2)
     linear, kick, limit = job.linear[0], job.kick[0], job.limit[0]
     y = load(lanes.y, 0)
     q = y * y
     for step in range(len(lanes.noise)):
-        linear_part = y * linear + simd.to_double(load(lanes.noise, step)) * kick
-        y = (y * q) * (job.cubic - q * job.quintic) + linear_part
+        if step & 1 == 0 and step + 4 < len(lanes.noise):
+            normals.transform(lanes.noise, step + 4)
+        factor = q * (job.cubic - q * job.quintic) + linear
+        y = y * factor + simd.to_double(load(lanes.noise, step)) * kick
         q = y * y
         crossed = simd.lane_bits(q >= limit)
         if crossed:
@@ -103,6 +111,7 @@ def _block_of_one(job: Job, lanes: Worker, counters: Ints) -> None:
 
 @helper
 def _block(job: Job, lanes: Worker, counters: Ints) -> None:
+    normals.fill(lanes.streams, lanes.noise)
     runners = len(job.kick)
     total = simd.spread(0.0)
     for k in range(runners):
@@ -126,7 +135,6 @@ def _advance(job: Job, lanes: Worker, counters: Ints, blocks: int) -> bool:
     for _ in range(blocks):
         if not _refill(job, lanes, counters):
             return False
-        normals.fill(lanes.streams, lanes.noise)
         if len(job.kick) == 1:
             _block_of_one(job, lanes, counters)
         else:

@@ -89,9 +89,8 @@ _binary(operator.or_, lambda b, _, x, y: b.or_(x, y))
 _binary(operator.xor, lambda b, _, x, y: b.xor(x, y))
 _binary(operator.lshift, lambda b, _, x, y: b.shl(x, y))
 _binary(operator.rshift, lambda b, t, x, y: b.ashr(x, y) if t.signed else b.lshr(x, y))
-# Comparisons are for floats, and hold where either side is NaN: a blow-up cannot slip past one.
+# The comparison is for floats, and holds where either side is NaN: a blow-up cannot slip past it.
 _binary(operator.ge, lambda b, _, x, y: b.fcmp_unordered(">=", x, y), compares=True)
-_binary(operator.ne, lambda b, _, x, y: b.fcmp_unordered("!=", x, y), compares=True)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -154,11 +153,6 @@ def sqrt(_: Any, value: Any) -> Any:
         return builder.call(root, values)
 
     return value(value), lower
-
-
-@intrinsic
-def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
-    return yes(mask, yes, no), lambda c, b, s, v: b.select(*v)
 
 
 @intrinsic

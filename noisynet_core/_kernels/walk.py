@@ -47,10 +47,10 @@ class Worker(NamedTuple):
     """One thread's walks in progress: one column a lane."""
 
     x: Floats
-    flow: Floats
+    inbox: Floats
     streams: normals.Words
     noise: normals.Singles
-    node: Floats  # last visited
+    node: Ints  # last visited
     walk: Ints
     epoch: Ints
     age: Ints  # steps from the start of the epoch to the start of the present block
@@ -69,7 +69,7 @@ def _place(job: Job, lanes: Worker, lane: int) -> None:
         job.opens_path[lanes.epoch[lane]] = 1
         lanes.arrived[lane] = job.lead_in[walk] < 0
         if job.lead_in[walk] >= 0:
-            lanes.x[len(lanes.flow) + job.lead_in[walk], lane] = _LEAD_Y
+            lanes.x[len(lanes.inbox) + job.lead_in[walk], lane] = _LEAD_Y
 
 
 @helper
@@ -77,7 +77,7 @@ def _refill(f: field.Field, job: Job, lanes: Worker, counters: Ints) -> bool:
     """Start new walks and restart absorbed ones. False once every lane is empty."""
     busy = False
     for lane in range(LANES):
-        node = int(lanes.node[lane])
+        node = lanes.node[lane]
         if lanes.walk[lane] == IDLE:
             if counters[NEXT_PATH] < len(job.origin):
                 walk = simd.add_atomically(counters, NEXT_PATH, 1)
@@ -93,13 +93,15 @@ def _refill(f: field.Field, job: Job, lanes: Worker, counters: Ints) -> bool:
 
 @helper
 def _visit(f: field.Field, job: Job, lanes: Worker, counters: Ints, found: int, step: int) -> None:
-    """Close the epochs of the lanes that have come within the tolerance of another node."""
+    """Close the epochs of the lanes that have just entered the ball of another node."""
     for lane in range(LANES):
         if found >> lane & 1:
-            left, entered = int(lanes.node[lane]), 0
-            for j in range(len(lanes.flow)):
+            left, entered = lanes.node[lane], 0
+            for j in range(len(lanes.inbox)):
                 if lanes.x[j, lane] > lanes.x[entered, lane]:
                     entered = j
+            if entered == left:
+                continue
             walk, epoch = lanes.walk[lane], lanes.epoch[lane]
             if walk != IDLE and lanes.arrived[lane] and f.first_edge[left] < f.first_edge[left + 1]:
                 job.source[epoch], job.target[epoch] = left, entered
@@ -115,19 +117,19 @@ def _visit(f: field.Field, job: Job, lanes: Worker, counters: Ints, found: int, 
 def _advance(f: field.Field, job: Job, lanes: Worker, counters: Ints, blocks: int) -> bool:
     x, size = lanes.x, len(lanes.x)
     steps = len(lanes.noise) // size
+    inside = 0  # a bit for each lane that is in some node's ball
     for _ in range(blocks):
         if not _refill(f, job, lanes, counters):
             return False
         normals.fill(lanes.streams, lanes.noise)
-        totals = field.sums(x, len(lanes.flow))
+        totals = field.sums(x, len(lanes.inbox))
         for step in range(steps):
-            node = load(lanes.node, 0)
-            totals, rival = field.step(f, x, lanes.flow, lanes.noise, step * size, totals, node)
-            # |x - ξ_j|² = Σp² + Σy² + 1 - 2 p_j
-            norm2 = totals[0] + totals[2]
-            found = simd.lane_bits(rival * 2.0 + (job.radius2 - 1.0) >= norm2)
-            if found:
-                _visit(f, job, lanes, counters, found & ~simd.lane_bits(norm2 >= _BLOWN_UP), step)
+            totals, largest = field.step(f, x, lanes.inbox, lanes.noise, step * size, totals)
+            norm2, before = totals[0] + totals[2], inside  # |x - ξ_j|² = |x|² + 1 - 2 p_j
+            inside = simd.lane_bits(largest * 2.0 + (job.radius2 - 1.0) >= norm2)
+            if inside & ~before:
+                sound = ~simd.lane_bits(norm2 >= _BLOWN_UP)
+                _visit(f, job, lanes, counters, inside & ~before & sound, step)
         store(lanes.age, 0, load(lanes.age, 0) + steps)
         blown = simd.lane_bits(totals[0] + totals[2] >= _BLOWN_UP)
         for lane in range(LANES if blown else 0):
@@ -143,11 +145,11 @@ def _worker(f: field.Field) -> Worker:
     size = nodes + len(f.target)
     x = simd.rows(size)
     x[0] = 1.0
-    walk, epoch, age, arrived = simd.rows(4, np.int64)
+    node, walk, epoch, age, arrived = simd.rows(5, np.int64)
     walk[:] = IDLE
     noise = simd.rows(size * scheduling.block_steps(size), np.float32)
     streams = simd.rows(4, np.uint64)
-    return Worker(x, simd.rows(nodes), streams, noise, simd.rows(1)[0], walk, epoch, age, arrived)
+    return Worker(x, simd.rows(nodes), streams, noise, node, walk, epoch, age, arrived)
 
 
 def run(f: field.Field, job: Job, threads: int, report: Callable[[int], object]) -> None:
@@ -176,12 +178,12 @@ def _record(f: field.Field, lanes: Worker, key: normals.Words, span: tuple, out:
     if first == 0:
         for lane in range(LANES):
             normals.seed_lane(lanes.streams, lane, key, 0)
-    totals = field.sums(x, len(lanes.flow))
+    totals = field.sums(x, len(lanes.inbox))
     for step in range(first, last):
         if step % steps == 0:
             normals.fill(lanes.streams, lanes.noise)
         row = step % steps * size
-        totals, _ = field.step(f, x, lanes.flow, lanes.noise, row, totals, load(lanes.node, 0))
+        totals, _ = field.step(f, x, lanes.inbox, lanes.noise, row, totals)
         if simd.lane_bits(totals[0] + totals[2] >= _BLOWN_UP):
             raise BlowUp
         if (step + 1) % stride == 0:

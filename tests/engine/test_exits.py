@@ -2,6 +2,7 @@
 
 import json
 import math
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -129,7 +130,7 @@ def test_seeds_repeat_and_share_no_path():
     for seed, times in enumerate(runs):
         np.testing.assert_array_equal(times, escape.simulate(200, rng=seed).times)
     # Times lie on a grid, so some coincide by chance: about 1% of them, and never in a row.
-    pairs = [set(zip(times, times[1:], strict=False)) for times in runs]
+    pairs = [set(pairwise(times)) for times in runs]
     assert len(set.union(*pairs)) == sum(map(len, pairs))
     assert np.isin(runs[0], runs[1]).mean() < 0.05
 

@@ -29,7 +29,7 @@ def reference_stream(key, path):
         z = (z ^ z >> 27) * 0x94D049BB133111EB & MASK
         s.append(z ^ z >> 31)
     while True:
-        yield (rotate((s[0] + s[3]) & MASK, 23) + s[0]) & MASK
+        yield (s[0] + s[3]) & MASK
         t = s[1] << 17 & MASK
         s[2] ^= s[0]
         s[3] ^= s[1]

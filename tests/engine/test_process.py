@@ -71,7 +71,7 @@ def test_a_call_after_fork():
     [
         "nc.Escape(0, eta).simulate(1000, rng=1, threads=2).mean",
         "nc.ring(3, nu=0, eta_cw=eta).itinerary(1000, rng=1, threads=2).duration.sum()",
-        "nc.ring(3, nu=0, eta_cw=eta).trajectory(1e-3 / eta**2, stride=int(1e-3 / eta**2) or 1).t[-1]",
+        "nc.ring(3, nu=0, eta_cw=eta).trajectory(1e-3 / eta**2, stride=1 + 0.01 // eta**2).t[-1]",
     ],
 )
 def test_ctrl_c_ends_a_run_of_hours_and_the_next_call_works(call):
