@@ -47,6 +47,7 @@ sphinx:
       - ['py:(class|obj|exc|data)', '(?!noisynet_core\.[A-Za-z]).*']
       - ['py:(func|meth|mod)', '(?!noisynet_core)[a-z]\w*\..*']
 
+    html_domain_indices: false
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_favicon: book/_static/favicon.svg

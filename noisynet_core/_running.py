@@ -1,6 +1,7 @@
 """What long computations share: how many threads to use, and a progress bar."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -35,17 +36,27 @@ def as_worker() -> Iterator[None]:
         _bar_is_taken.reset(bar)
 
 
+def someone_is_watching() -> bool:
+    """Whether a live notebook runs this cell: those offer keyboard input, and papermill not."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    kernel = getattr(shell, "kernel", None)
+    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+
+
 class _Bar(tqdm):
     monitor_interval = 0  # tqdm's monitor is a thread, and threads make fork unsafe
 
 
 @contextmanager
 def progress(total: float | None, unit: str, label: str = "") -> Iterator[Any]:
-    """A bar on a terminal after the first second. Only the outermost of nested bars shows."""
-    hidden = True if _bar_is_taken.get() else None
+    """A bar in a terminal or a live notebook, after a second. Only the outermost one shows."""
+    hidden = True if _bar_is_taken.get() else False if someone_is_watching() else None
+    options = {"delay": 1, "leave": False, "unit_scale": True, "file": None}
+    if hidden is False:
+        options["file"] = sys.stdout  # a notebook paints standard error as a fault
     token = _bar_is_taken.set(True)
     try:
-        with _Bar(total=total, unit=unit, desc=label, delay=1, leave=False, disable=hidden) as bar:
+        with _Bar(total=total, unit=unit, desc=label, disable=hidden, **options) as bar:
             yield bar
     finally:
         _bar_is_taken.reset(token)

@@ -115,17 +115,16 @@ class Exits(Shown):
 
 def _check_step(dt: float, nu: Floats, eta: Floats, a: float, x0: float, corrected: bool) -> None:
     """Refuse a step that cannot resolve the problem, and warn of one that barely does."""
-    rate = max(np.abs(nu).max(), a**2, a**4)
-    longest = min(0.5 / rate, (a - abs(x0)) ** 2 / max(2 * eta.max(), 1e-100) ** 2)
-    if dt > longest:
-        raise ValueError(
-            f"dt={dt:g} is too long for nu={nu[np.abs(nu).argmax()]:g}, eta={eta.max():g} and a "
-            f"boundary {a - abs(x0):g} away; use dt={longest / 10:.2g} or less"
-        )
-    if corrected and dt > longest / 4:
+    steepest = nu[np.abs(nu).argmax()]
+    # The bias is roughly dt times this, so it reaches about 1% at the step called fine.
+    rate = max(abs(steepest) / 2, max(a**2, a**4) / 6, (eta.max() / (a - abs(x0))) ** 2)
+    fine = 0.01 / rate
+    where = f"nu={steepest:g}, eta={eta.max():g} and a boundary {a - abs(x0):g} away"
+    if dt > 25 * fine:
+        raise ValueError(f"dt={dt:g} is too long for {where}; use dt={0.9 * fine:.2g} or less")
+    if corrected and dt > fine * (1 + 1e-9):
         warnings.warn(
-            f"dt={dt:g} is coarse here and may bias the times by several percent; "
-            f"use dt={longest / 10:.2g} or less",
+            f"dt={dt:g} may bias the times by over 1% for {where}; use dt={0.9 * fine:.2g} or less",
             RuntimeWarning,
             stacklevel=4,
         )

@@ -65,7 +65,10 @@ def start(namespace: dict[str, Any], /, **rules: Rule) -> Page:
 
 def pm(value: float, error: float) -> str:
     """An estimate as text, such as ``1.234 ± 0.041``: both rounded to two figures of the error."""
-    return with_error(float(value), float(error))
+    mantissa, _, power = with_error(float(value), float(error)).partition(")e")
+    if power:
+        mantissa += ") × 10" + power.translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return mantissa.replace("-", "−")
 
 
 def text(label: object) -> str:

@@ -50,7 +50,7 @@ def graph(
         A transition matrix in node order. It sets the arrows' widths, and labels them if there are
         at most 24.
     at
-        Rows of p from a trajectory. They are drawn as a dot with a fading trail, each at the mean
+        Rows of p from a trajectory. They are drawn as a ring with a fading trail, each at the mean
         of the nodes' positions weighted by p².
     """
     ax, n = _axes(ax), len(network.nodes)
@@ -96,8 +96,9 @@ def graph(
         trail = weights @ places / weights.sum(1)
         fade = np.linspace(0, 1, len(trail) + 1)[1:] ** 2
         colours = [to_rgba(_RED, 0.5 * strength) for strength in fade]
-        ax.scatter(trail.real, trail.imag, s=90 * fade, color=colours, lw=0, zorder=4)
-        ax.plot(trail.real[-1], trail.imag[-1], "o", ms=19, mfc="none", mec=_RED, mew=2.5, zorder=5)
+        ax.scatter(trail.real, trail.imag, s=90 * fade, color=colours, lw=0, zorder=0)
+        now = (trail.real[-1], trail.imag[-1])
+        ax.add_patch(Circle(now, 1.2 * radius, fill=False, edgecolor=_RED, linewidth=3, zorder=5))
     margin = 1.9 * radius
     ax.set(
         xlim=(places.real.min() - margin, places.real.max() + margin),
@@ -136,7 +137,13 @@ def noise_plane(
     ax = _axes(ax)
     x, y = np.asarray(eta_1), np.asarray(eta_2)
     solid = ax.contour(
-        x, y, np.log(np.asarray(mean_time)).T, np.log(times), colors=_BLUE, linewidths=1.1, linestyles="solid"
+        x,
+        y,
+        np.log(np.asarray(mean_time)).T,
+        np.log(times),
+        colors=_BLUE,
+        linewidths=1.1,
+        linestyles="solid",
     )
     dashed = ax.contour(
         x,
@@ -153,10 +160,19 @@ def noise_plane(
         lines = [path.vertices for path in contours.get_paths() if len(path.vertices) > 6]
         return [line[score(line / [x.max(), y.max()]).argmin()] for line in lines]
 
-    # Times are labelled in the wedge below the diagonal, and probabilities near the far edges.
+    arcs = np.vstack([path.vertices for path in solid.get_paths()] + [[[0, 0]]]) / [
+        x.max(),
+        y.max(),
+    ]
+
+    def crowding(at: Any) -> Any:
+        room = np.linalg.norm(at[:, None] - arcs, axis=2).min(1)
+        return 0.2 * abs(at.max(1) - 0.8) + (at.max(1) > 0.91) - np.minimum(room, 0.09)
+
+    # Times are labelled in the wedge below the diagonal, and probabilities far out between arcs.
     if found := spots(solid, lambda at: abs(at[:, 1] / at[:, 0] - 0.88)):
         ax.clabel(solid, fmt=lambda level: f"{np.exp(level):.0f}", fontsize="small", manual=found)
-    if found := spots(dashed, lambda at: abs(at.max(1) - 0.92)):
+    if found := spots(dashed, crowding):
         ax.clabel(dashed, fmt="%g", fontsize="small", manual=found)
     ax.set(xlabel=r"$\eta_1$", ylabel=r"$\eta_2$", aspect="equal")
     return ax

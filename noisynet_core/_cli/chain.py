@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import sys
 from typing import Any
 
 from noisynet_core._chains.chain import MarkovChain
@@ -46,6 +45,5 @@ def _separator(text: str) -> str:
 
 def _run(options: argparse.Namespace) -> int:
     chain = chain_from(options)
-    text, encoding = to_json(chain) if options.json else repr(chain), sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(to_json(chain) if options.json else chain)
     return 0

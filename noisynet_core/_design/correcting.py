@@ -1,8 +1,9 @@
-"""From a sample to the misses in log rate that a Newton step should remove."""
+"""From a sample to better amplitudes: a Newton step on the misses in the edges' log rates."""
 
 import numpy as np
 
 from noisynet_core._checks import Floats
+from noisynet_core._design.first_guess import limited
 from noisynet_core._design.problem import Problem
 from noisynet_core._design.sampling import Tally
 
@@ -27,7 +28,7 @@ def agrees(problem: Problem, tally: Tally, stays: Floats) -> bool:
     return not _odds_excess(problem, tally) and all(abs(tally.stay - stays) < 4 * tally.stay_se)
 
 
-def misses(problem: Problem, tally: Tally, stays: Floats, *, cautious: bool = False) -> Floats:
+def _misses(problem: Problem, tally: Tally, stays: Floats, *, cautious: bool = False) -> Floats:
     """Each edge's measured log rate less its target.
 
     A ``cautious`` reading is for a design that a larger sample of races has already tuned, which
@@ -44,3 +45,27 @@ def misses(problem: Problem, tally: Tally, stays: Floats, *, cautious: bool = Fa
         if len(stay) > 3:
             stay -= (stay - stay.mean()) * min(1.0, (len(stay) - 3) / chi2)
     return odds - stay[problem.owner]
+
+
+class Corrector:
+    """Newton steps with one Jacobian, shortened at any node where they are seen to overshoot."""
+
+    def __init__(self, problem: Problem, stays: Floats, jacobian: Floats) -> None:
+        self.problem, self.stays, self.inverse = problem, stays, np.linalg.pinv(jacobian)
+        self.damping = np.ones(len(stays))
+        self.clear_misses = np.zeros(len(problem.odds))  # the last ones, where beyond chance
+
+    def __call__(self, log_eta: Floats, tally: Tally, *, cautious: bool = False) -> Floats:
+        problem, last = self.problem, self.clear_misses
+        misses = _misses(problem, tally, self.stays, cautious=cautious)
+
+        def dot(first: Floats, second: Floats) -> Floats:
+            return np.bincount(problem.owner, problem.odds * first * second).astype(np.float64)
+
+        echo = dot(misses, last) / np.maximum(dot(last, last), 1e-300)
+        self.damping = np.maximum(self.damping / np.where(echo < -0.5, 1 - echo, 1), 0.2)
+        clear = dot(misses, misses) * tally.visits > 10 + 5 * np.bincount(problem.owner)
+        self.clear_misses = misses * clear[problem.owner]
+        step = self.inverse @ (misses * self.damping[problem.owner])
+        longest = 0.3 if problem.nu >= 0 else 2.0
+        return limited(log_eta - step / max(1.0, np.abs(step).max() / longest))

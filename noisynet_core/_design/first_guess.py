@@ -1,4 +1,4 @@
-"""A first design without simulation, from independent exits at each node.
+"""A first design, from independent exits at each node.
 
 The unknowns are the edges' log η, and the equations set each edge's log rate, log(π_k / T_j).
 The nodes interact only through the idle edges' shift of ν. That shift is what limits short stays
@@ -12,6 +12,7 @@ import numpy as np
 from noisynet_core._checks import Floats
 from noisynet_core._connection import passage_time
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
+from noisynet_core._design.sampling import Sampler
 from noisynet_core._effort import rough_log_time
 from noisynet_core._exact.quick import quick_race
 from noisynet_core._prediction import FINISH
@@ -31,35 +32,61 @@ class Guess:
 
 
 class NodeModel:
-    """Independent exits, the passage along the edge, and the idle edges' shift."""
+    """Independent exits, the passage along the edge, and the idle edges' shift.
+
+    Two numbers for each node stand in for the coupling of its exits, once ``calibrate`` has
+    measured them: the log factor by which it slows the node, and its gain on the shift's effect.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         network = problem.network(np.zeros(len(problem.odds)))
         self.passage = passage_time(network, problem.nu, FINISH, VISIT_RADIUS)
+        self.slowing, self.gain = np.zeros(len(problem.active)), np.ones(len(problem.active))
 
-    def _rates(self, nu: Floats, log_eta: Floats) -> Floats:
+    def _rates(self, node: int, shift: float, log_eta: Floats) -> Floats:
+        nu = np.full(len(log_eta), self.problem.nu + self.gain[node] * shift)
         log_wait, log_odds = quick_race(nu, np.exp(log_eta))
-        return log_odds - np.logaddexp(log_wait, np.log(self.passage))
+        return log_odds - np.logaddexp(log_wait, np.log(self.passage)) - self.slowing[node]
 
-    def log_rates(self, log_eta: Floats, nu: Floats | None = None) -> Floats:
-        nu = effective_nu(self.problem.network(np.exp(log_eta))) if nu is None else nu
-        return np.concatenate([self._rates(nu[out], log_eta[out]) for out in self.problem.exits])
+    def _shifts(self, log_eta: Floats) -> Floats:
+        nu = effective_nu(self.problem.network(np.exp(log_eta)))
+        return nu[[out[0] for out in self.problem.exits]] - self.problem.nu
+
+    def log_rates(self, log_eta: Floats, *, crowded: bool = True) -> Floats:
+        shifts, exits = self._shifts(log_eta) * crowded, self.problem.exits
+        return np.concatenate([self._rates(j, shifts[j], log_eta[k]) for j, k in enumerate(exits)])
+
+    def _log_stays(self, log_eta: Floats, *, crowded: bool) -> Floats:
+        rates = np.exp(self.log_rates(log_eta, crowded=crowded))
+        return -np.log(np.bincount(self.problem.owner, rates))
 
     def jacobian(self, log_eta: Floats) -> Floats:
         """The derivatives of ``log_rates`` by ``log_eta``."""
-        network = self.problem.network(np.exp(log_eta))
-        nu, matrix = effective_nu(network), np.empty((len(log_eta), len(log_eta)))
-        for out in self.problem.exits:
-            base = self._rates(nu[out], log_eta[out])
+        network, shifts = self.problem.network(np.exp(log_eta)), self._shifts(log_eta)
+        matrix = np.empty((len(log_eta), len(log_eta)))
+        for node, out in enumerate(self.problem.exits):
+            shift, own = shifts[node], log_eta[out]
+            base = self._rates(node, shift, own)
             nudge = 0.01 * max(network.eta[out].max(), -0.1 * self.problem.nu)
-            by_nu = (self._rates(nu[out] + nudge, log_eta[out]) - base) / nudge
-            matrix[out] = np.outer(by_nu, 2 * network.C * jitter(network))
+            by_shift = (self._rates(node, shift + nudge, own) - base) / nudge
+            matrix[out] = np.outer(by_shift, 2 * network.C * jitter(network))
             for k in out:
-                matrix[out, k] = (
-                    self._rates(nu[out], log_eta[out] + 0.01 * (out == k)) - base
-                ) / 0.01
+                matrix[out, k] = (self._rates(node, shift, own + 0.01 * (out == k)) - base) / 0.01
         return matrix
+
+    def calibrate(self, log_eta: Floats, rng: np.random.Generator) -> float:
+        """Match simulated coupled races at these amplitudes; return the largest log correction."""
+        network, seed = self.problem.network(np.exp(log_eta)), rng.integers(2**63)
+        model, true = [], []
+        for nu in (network.nu, effective_nu(network)):  # the same noise, for a precise difference
+            sampler = Sampler(self.problem, self.passage, np.random.default_rng(seed))
+            true.append(np.log(sampler.races(network, 1000, nu).stay))
+            model.append(self._log_stays(log_eta, crowded=nu is not network.nu))
+        self.slowing = self.slowing + true[0] - model[0]
+        gain = (true[1] - true[0] + 0.03) / (model[1] - model[0] + 0.03)
+        self.gain = np.clip(self.gain * gain, 1, 10)
+        return float(np.abs(true[1] - model[1]).max())
 
     def solve(self, stays: Floats) -> Guess:
         """Newton's method, with halved steps wherever a whole one would not help."""
@@ -67,14 +94,15 @@ class NodeModel:
         wanted = np.log(problem.odds / stays[problem.owner])
         grid = np.linspace(np.log(MOST_NOISE), np.log(LEAST_NOISE), 2000)
         alone = rough_log_time(np.full(len(grid), problem.nu), np.exp(grid))
-        log_eta = np.interp(np.log(stays), alone, grid)[problem.owner] + 0.2 * np.log(problem.odds)
+        log_eta = np.interp(np.log(stays) - self.slowing, alone, grid)[
+            problem.owner
+        ] + 0.2 * np.log(problem.odds)
         log_eta = limited(log_eta)
         miss = self.log_rates(log_eta) - wanted
         for _ in range(30):
             if np.abs(miss).max() < 0.01:
-                bare = self.log_rates(log_eta, np.full(len(log_eta), problem.nu))
-                speed_up = np.bincount(problem.owner, np.exp(bare - miss)) * stays
-                return Guess(log_eta, stays, float(np.log(speed_up).max()))
+                crowding = np.log(stays) - self._log_stays(log_eta, crowded=False)
+                return Guess(log_eta, stays, float(crowding.max()))
             step = np.linalg.lstsq(self.jacobian(log_eta), -miss)[0]
             step /= max(1.0, np.abs(step).max() / (1.0 if problem.nu >= 0 else 5.0))
             for share in (1, 0.5, 0.2, 0.05):
@@ -87,7 +115,16 @@ class NodeModel:
                 break
         return Guess(log_eta, stays, np.inf)
 
-    def at_usual_scale(self) -> Guess:
+    def at_usual_scale(self, rng: np.random.Generator) -> Guess:
+        """The quickest sound design, sought again until the model agrees with simulated races."""
+        guess = self._quickest()
+        for _ in range(5):
+            if not np.isfinite(guess.crowding) or self.calibrate(guess.log_eta, rng) < 0.15:
+                break
+            guess = self._quickest()
+        return guess
+
+    def _quickest(self) -> Guess:
         """The quickest design whose nodes disturb one another little, or as little as they can."""
         stays = self.problem.stays * (_USUAL_STAY / self.problem.stays.min())
         guess = self.solve(stays)

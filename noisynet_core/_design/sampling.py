@@ -61,12 +61,13 @@ class Sampler:
     problem: Problem
     passage: float
     rng: np.random.Generator
-    report: Callable[[float], object]
+    report: Callable[[float], object] = float
 
-    def races(self, network: Network, n: int) -> Tally:
+    def races(self, network: Network, n: int, nu: Floats | None = None) -> Tally:
         """``n`` coupled races at each node. They cost far less than epochs of the network."""
-        problem, tally, nu = self.problem, Tally.empty(self.problem), effective_nu(network)
-        dt = 0.1 / max(0.5, np.abs(nu).max())
+        problem, tally = self.problem, Tally.empty(self.problem)
+        nu = effective_nu(network) if nu is None else nu
+        dt = min(0.2, 0.019 / max(np.abs(nu).max(), 10 * network.eta.max() ** 2, 0.01))
         for node, out in enumerate(problem.exits):
             race = Race(nu[out], network.eta[out], a=FINISH, coupling=network.C)
             for size in _batches(n):

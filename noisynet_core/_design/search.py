@@ -1,6 +1,6 @@
 """The search for a design: three models of rising cost, and one Jacobian to steer them all.
 
-1. Independent exits, solved without simulation, give the time scale, a start and the Jacobian.
+1. Independent exits, with a measured allowance for coupling, give the time scale, a start and the Jacobian.
 2. Each node's coupled race, simulated, corrects the amplitudes precisely and cheaply.
 3. The full network corrects what the races leave out.
 
@@ -17,7 +17,7 @@ from noisynet_core import _checks, _effort, _stepping
 from noisynet_core._chains.convert import as_chain
 from noisynet_core._checks import Floats, Seed
 from noisynet_core._design import correcting, verifying
-from noisynet_core._design.first_guess import LEAST_NOISE, Guess, NodeModel, limited
+from noisynet_core._design.first_guess import LEAST_NOISE, Guess, NodeModel
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._design.result import Design
 from noisynet_core._design.sampling import Sampler, Tally
@@ -74,7 +74,7 @@ def realise(
     generator, model = _checks.generator(seed), NodeModel(problem)  # type: ignore[arg-type]
     least = max(3.4 / tolerances[0] ** 2, 12.5 / tolerances[1] ** 2, 400)
     _refuse_if_endless(problem, problem.stays * (time_scale or 50 / problem.stays.min()), least)
-    guess, scale, slower = _first_guess(model, time_scale)
+    guess, scale, slower = _first_guess(model, time_scale, generator)
     _refuse_if_endless(problem, guess.stays, least)
     n = _sample_size(problem, guess.stays, least)
     target = verifying.Target(problem, problem.stays * scale, *tolerances)
@@ -138,10 +138,12 @@ def _refuse_if_endless(problem: Problem, stays: Floats, n: float) -> None:
         )
 
 
-def _first_guess(model: NodeModel, time_scale: float | None) -> tuple[Guess, float, str]:
+def _first_guess(
+    model: NodeModel, time_scale: float | None, rng: np.random.Generator
+) -> tuple[Guess, float, str]:
     """The start, the time scale, and what to advise should the design fall short."""
     stays = model.problem.stays
-    guess = model.at_usual_scale()
+    guess = model.at_usual_scale(rng)
     scale = usual = float(guess.stays[0] / stays[0])
     if time_scale is not None:
         guess, scale = model.nearest_to(stays * time_scale), time_scale
@@ -165,7 +167,7 @@ def _sample_size(problem: Problem, stays: Floats, least: float) -> int:
             UserWarning,
             stacklevel=3,
         )
-    return round(least * np.clip(2.5e5 / work, 1, 2.5))
+    return round(least * np.clip(2.5e5 / work, 1, 2))
 
 
 def _search(
@@ -173,28 +175,21 @@ def _search(
 ) -> tuple[Floats, Tally]:
     """The best amplitudes found, and their verification."""
     problem, log_eta = model.problem, guess.log_eta
-    inverse = np.linalg.pinv(model.jacobian(log_eta))
-
-    def corrected(tally: Tally, cautious: bool = False) -> Floats:
-        step = inverse @ correcting.misses(problem, tally, guess.stays, cautious=cautious)
-        return limited(
-            log_eta - step / max(1.0, np.abs(step).max() / (0.3 if problem.nu >= 0 else 2))
-        )
-
-    for size, rounds in ((n // 8, 8), (n, 3), (4 * n, 1), (8 * n, 1)):
+    corrected = correcting.Corrector(problem, guess.stays, model.jacobian(log_eta))
+    for size, rounds in ((n // 8, 12), (n, 3), (4 * n, 1), (8 * n, 1)):
         for _ in range(rounds):
             tally = sampler.races(problem.network(np.exp(log_eta)), size)
-            log_eta = corrected(tally)
+            log_eta = corrected(log_eta, tally)
             if correcting.agrees(problem, tally, guess.stays):
                 break
     for _ in range(6):
         tally = sampler.epochs(problem.network(np.exp(log_eta)), n // 12, problem.dt)
         if correcting.agrees(problem, tally, guess.stays):
             break
-        log_eta = corrected(tally, cautious=True)
+        log_eta = corrected(log_eta, tally, cautious=True)
         tally = Tally.empty(problem)
     tally = sampler.epochs(problem.network(np.exp(log_eta)), n // 2, problem.dt, tally)
-    log_eta = corrected(tally, cautious=True)
+    log_eta = corrected(log_eta, tally, cautious=True)
     attempts = []
     for _ in range(_ATTEMPTS if np.allclose(guess.stays, target.stays) else 1):
         tally = verifying.measure(target, sampler, problem.network(np.exp(log_eta)), n)
@@ -202,5 +197,5 @@ def _search(
         if target.worst(tally).max() <= 1:
             break
         failed = (target.worst(tally) > 1)[problem.owner]
-        log_eta = np.where(failed, corrected(tally), log_eta)
+        log_eta = np.where(failed, corrected(log_eta, tally), log_eta)
     return min(attempts, key=lambda attempt: target.worst(attempt[1]).max())

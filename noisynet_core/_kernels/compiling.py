@@ -15,7 +15,7 @@ _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return njit(forceinline=True, **options)(function)
 
 

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from noisynet_core._checks import number
 from noisynet_core._notebook import animation, explorer, markup, pictures, saving
 from noisynet_core._notebook.explorer import Slider
+from noisynet_core._running import someone_is_watching
 
 
 class Page:
@@ -78,7 +79,7 @@ class Page:
         """
         _check(name, caption=caption, alt=alt)
         body = ""
-        if _someone_is_watching():
+        if someone_is_watching():
             from IPython.display import display
 
             display(explorer.live(draw, sliders))
@@ -137,11 +138,3 @@ def _show_figure(kind: str, name: str, body: str, caption: str, others: dict[str
     caption = inspect.cleandoc(caption)
     bundle = {"text/html": markup.figure(name, body, caption), **others}
     _show(kind, bundle, name=name, caption=caption)
-
-
-def _someone_is_watching() -> bool:
-    """Whether a live front end runs this cell: those offer keyboard input, and papermill not."""
-    from IPython import get_ipython
-
-    kernel = getattr(get_ipython(), "kernel", None)
-    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))

@@ -71,6 +71,15 @@ def test_rare_transient_and_absorbing_states_are_sampled_alike():
     assert "1 → 3" in design.notes[0]
 
 
+def test_a_hub_whose_many_exits_hold_each_other_back():
+    jumps = np.zeros((16, 16))
+    jumps[0, 1:], jumps[1:, 0] = 1 / 15, 1
+    chain = nc.MarkovChain(range(16), jumps, np.ones(16))
+    design = nc.realise(chain, probability_tolerance=0.08, residence_tolerance=0.16, rng=1)
+    assert design.converged
+    assert design.time_scale > 100
+
+
 def test_one_jump_and_no_more(tmp_path):
     design = nc.realise([[0.5, 0.5], [0, 1]], rng=1, **LOOSE)
     design.save(tmp_path / "design.json")

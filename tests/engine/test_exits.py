@@ -100,6 +100,14 @@ def test_an_endless_run_is_refused_but_can_be_cut(model):
     assert model.simulate(10, max_time=5, rng=0).unfinished == 10
 
 
+@pytest.mark.parametrize(
+    "escape", [nc.Escape(0, 1), nc.Escape(-5, 0.01), nc.Escape(0, 0.1, x0=0.45)]
+)
+def test_a_coarse_step_is_flagged(escape):
+    with pytest.warns(RuntimeWarning, match="dt=0.01 may bias"):
+        escape.simulate(10, rng=0)
+
+
 def test_too_many_steps_in_all_are_refused():
     with pytest.raises(ValueError, match="steps"):
         nc.Escape(0, 1e-5).simulate(10**8)
@@ -113,7 +121,7 @@ def test_too_many_steps_in_all_are_refused():
         ({"n": 10**12}, "at most"),
         ({"dt": 0}, "dt"),
         ({"dt": math.nan}, "dt"),
-        ({"dt": 5}, "dt=5"),
+        ({"dt": 8}, "dt=8"),
         ({"max_time": -1}, "max_time"),
         ({"threads": 0}, "threads"),
         ({"rng": -1}, "rng"),

@@ -59,6 +59,14 @@ def test_prediction_on_a_graph_with_three_exits_and_an_end():
     assert list(predicted.mean_residence_se > 0) == [True, False, False, False]
 
 
+def test_a_weak_exit_lengthens_the_stay():
+    quiet, louder = (nc.ring(3, nu=0.01, eta_cw=eta, eta_acw=0.005) for eta in (5e-4, 25e-4))
+    short, long = (network.itinerary(30_000, rng=1).duration for network in (quiet, louder))
+    error = np.hypot(stats.sem(short), stats.sem(long))
+    predicted = louder.predict().mean_residence[0] - quiet.predict().mean_residence[0]
+    assert abs(long.mean() - short.mean() - predicted) < 4 * error < predicted
+
+
 def test_epochs_are_those_of_a_trajectory():
     network = nc.Network([(1, 2), (2, 3), (3, 2), (3, 4), (4, 2)], nu=0, eta=0.05)
     path = network.trajectory(2000, rng=3)
