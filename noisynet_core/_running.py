@@ -51,7 +51,7 @@ class _Bar(tqdm):
 def progress(total: float | None, unit: str, label: str = "") -> Iterator[Any]:
     """A bar in a terminal or a live notebook, after a second. Only the outermost one shows."""
     hidden = True if _bar_is_taken.get() else False if someone_is_watching() else None
-    options = {"delay": 1, "leave": False, "unit_scale": True, "file": None}
+    options: dict[str, Any] = {"delay": 1, "leave": False, "unit_scale": True, "file": None}
     if hidden is False:
         options["file"] = sys.stdout  # a notebook paints standard error as a fault
     token = _bar_is_taken.set(True)

@@ -1,6 +1,6 @@
 """The search for a design: three models of rising cost, and one Jacobian to steer them all.
 
-1. Independent exits, with a measured allowance for coupling, give the time scale, a start and the Jacobian.
+1. Independent exits, with an allowance for coupling, give the time scale, a start and the Jacobian.
 2. Each node's coupled race, simulated, corrects the amplitudes precisely and cheaply.
 3. The full network corrects what the races leave out.
 
