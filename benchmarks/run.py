@@ -40,7 +40,8 @@ def _plot(results: dict[str, Any]) -> None:
     left.legend(loc="upper left")
     cells = [point["cells"] for point in results["graph_size"]]
     right.plot(cells, [point["ns"] / point["cells"] for point in results["graph_size"]], "o-")
-    right.set(xscale="log", xlabel="nodes + edges", ylabel="ns a step, for each", ylim=0)
+    right.set(xscale="log", xlabel="nodes + edges", ylabel="ns a step, for each")
+    right.set_ylim(0, 1.2 * right.get_ylim()[1])
     fig.savefig(OUT / "speed.png", dpi=150)
 
 

@@ -51,6 +51,10 @@ class Problem:
         """Each active node's target residence, in the chain's time."""
         return self.chain.residence[self.active]
 
+    def pooled(self, n: int) -> int:
+        """A node's share of a sample that is read over all nodes together, ``n`` each for a few."""
+        return max(20, round(n * min(1, 6 / len(self.active))))
+
     def network(self, eta: Floats) -> Network:
         states = self.chain.states
         edges = [(states[i], states[j]) for i, j in self.ends.T]

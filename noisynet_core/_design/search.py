@@ -24,7 +24,7 @@ from noisynet_core._design.sampling import Sampler, Tally
 from noisynet_core._running import progress, thread_count
 
 MOST_EDGES = 2000
-_PASSES = 2.3  # the whole search, in multiples of one verification
+_PASSES = 2.0  # the whole search, in multiples of one verification
 _ATTEMPTS = 3
 
 
@@ -158,7 +158,7 @@ def _first_guess(
 
 
 def _sample_size(problem: Problem, stays: Floats, least: float) -> int:
-    """Epochs a node in a verification: the least that can pass, or more where that is cheap."""
+    """Epochs a node in a verification: about what it takes to pass, or more where that is cheap."""
     work = stays.sum() / problem.dt * (len(problem.chain.states) + len(problem.odds))
     if work * least * _PASSES > 5e12:
         warnings.warn(
@@ -176,7 +176,7 @@ def _search(
     """The best amplitudes found, and their verification."""
     problem, log_eta = model.problem, guess.log_eta
     corrected = correcting.Corrector(problem, guess.stays, model.jacobian(log_eta))
-    for size, rounds in ((n // 8, 12), (n, 3), (4 * n, 1), (8 * n, 1)):
+    for size, rounds in ((n // 8, 12), (n, 2), (4 * n, 1), (8 * n, 1)):
         for _ in range(rounds):
             tally = sampler.races(problem.network(np.exp(log_eta)), size)
             log_eta = corrected(log_eta, tally)
@@ -188,7 +188,9 @@ def _search(
             break
         log_eta = corrected(log_eta, tally, cautious=True)
         tally = Tally.empty(problem)
-    tally = sampler.epochs(problem.network(np.exp(log_eta)), n // 2, problem.dt, tally)
+    tally = sampler.epochs(
+        problem.network(np.exp(log_eta)), problem.pooled(n // 2), problem.dt, tally
+    )
     log_eta = corrected(log_eta, tally, cautious=True)
     attempts = []
     for _ in range(_ATTEMPTS if np.allclose(guess.stays, target.stays) else 1):

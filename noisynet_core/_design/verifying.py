@@ -1,7 +1,7 @@
 """Checking a design on the full network, with random numbers that played no part in finding it.
 
 A quantity passes when its estimate lies inside the tolerance by ``_Z`` standard errors. Every node
-gets the same sample, which is doubled, up to three times, at a node that is still undecided.
+gets the same sample, which grows in stages at a node that is still undecided.
 """
 
 from dataclasses import dataclass
@@ -42,14 +42,15 @@ class Target:
 
 
 def measure(target: Target, sampler: Sampler, network: Network, n: int) -> Tally:
-    """Sample until each node has passed, one has failed, or the sample is eight times ``n``."""
+    """Sample until each node has passed, one has failed, or the sample is nine times ``n``."""
     dt = target.problem.dt
-    tally = sampler.epochs(network, n, dt)
-    for doubling in range(3):
+    size = round(0.6 * n)
+    tally = sampler.epochs(network, size, dt)
+    for stage in range(8):
         undecided = target.worst(tally) > 1
         if not undecided.any() or target.worst(tally, -_Z).max() > 1:
             break
-        sampler.epochs(network, undecided * (n << doubling), dt, tally)
+        sampler.epochs(network, undecided * round(0.4 * size * 1.4**stage), dt, tally)
     return tally
 
 
@@ -74,11 +75,11 @@ def complete(
 ) -> tuple[Achieved, Tally]:
     """Add the checks of memory and of the step to a measurement."""
     problem = target.problem
-    halved = sampler.epochs(network, n // 8, problem.dt / 2)
+    halved = sampler.epochs(network, problem.pooled(n // 8), problem.dt / 2)
     achieved = Achieved(
         **vars(_statistics(problem, tally, problem.dt)),
         off_graph=int(tally.jumps[problem.chain.jumps[problem.active] == 0].sum()),
-        memory=sampler.memory(network, n // 10),
+        memory=sampler.memory(network, problem.pooled(n // 10)),
         half_step=_statistics(problem, halved, problem.dt / 2),
     )
     return achieved, halved
