@@ -72,10 +72,10 @@ def test_rare_transient_and_absorbing_states_are_sampled_alike():
 
 
 def test_a_hub_whose_many_exits_hold_each_other_back():
-    jumps = np.zeros((16, 16))
-    jumps[0, 1:], jumps[1:, 0] = 1 / 15, 1
-    chain = nc.MarkovChain(range(16), jumps, np.ones(16))
-    design = nc.realise(chain, probability_tolerance=0.08, residence_tolerance=0.16, rng=1)
+    jumps = np.zeros((20, 20))
+    jumps[0, 1:], jumps[1:, 0] = 1 / 19, 1
+    chain = nc.MarkovChain(range(20), jumps, np.ones(20))
+    design = nc.realise(chain, probability_tolerance=0.06, residence_tolerance=0.12, rng=1)
     assert design.converged
     assert design.time_scale > 100
 
