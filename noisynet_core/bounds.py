@@ -172,6 +172,7 @@ def erf_lower_bound(
     """
     alpha, end, log_eta = _scaled(nu, eta, a)
     require((alpha > 0) & (alpha < 2 * end), "nu", nu, "between 0 and 2a²")
+    alpha = np.maximum(alpha, 1e-150)  # erf(α)/α has long reached its limit, and would underflow
     factor = math.pi * math.sqrt(2) / 4
     errors = special.erf(alpha / 2) + special.erf(end - alpha / 2)
     prefactor = factor * special.erf(factor * alpha / 2) / alpha * errors

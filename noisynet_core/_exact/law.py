@@ -207,6 +207,8 @@ def _invert(model: Diffusion, x0: float, ratio: float) -> Law:
 @lru_cache(maxsize=256)
 def escape_law(model: Diffusion, x0: float = 0.0) -> Law:
     """The distribution of the escape time from 0 ≤ x0 < a."""
+    if x0 < 1e-200:  # far below any length of the problem, and a mesh that fine would overflow
+        x0 = 0.0
     for ratio in 1.5, 1.2:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):

@@ -55,4 +55,5 @@ def log_integral(
     )
     nodes, weights = gauss(16)
     size = np.diff(edges)[:, None]
-    return float(log_sum(log_f(edges[:-1, None] + size * nodes) + np.log(size * weights)))
+    log_weights = np.log(size) + np.log(weights)  # their product could underflow
+    return float(log_sum(log_f(edges[:-1, None] + size * nodes) + log_weights))

@@ -104,3 +104,10 @@ def test_overflow_warns_and_arguments_broadcast():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "bound", [bounds.erf_lower_bound, bounds.integral_bounds, bounds.tight_bounds]
+)
+def test_a_subnormal_nu_gives_the_limit(bound):
+    assert bound(5e-324, 1) == pytest.approx(bound(1e-14, 1))

@@ -231,3 +231,8 @@ def test_shapes_and_limits():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_subnormal_start_is_the_origin():
+    off, centred = nc.Escape(0, 0.03, x0=1e-310), nc.Escape(0, 0.03)
+    assert (off.sf(30), off.std()) == pytest.approx((centred.sf(30), centred.std()))
