@@ -4,7 +4,7 @@ copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [".*", "**/.*", benchmarks, dist, noisynet_core, tests]
 
-# The extension noisynet_core._book.extension runs the notebooks, through papermill.
+# The extension noisynet_core._publishing.book.extension runs the notebooks, through papermill.
 execute:
   execute_notebooks: "off"
 
@@ -19,7 +19,7 @@ sphinx:
     - sphinx.ext.napoleon
     - sphinx_proof
     - sphinx-mathjax-offline
-    - noisynet_core._book.extension
+    - noisynet_core._publishing.book.extension
   recursive_update: true
   config:
     language: en

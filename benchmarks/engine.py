@@ -17,7 +17,7 @@ import peers
 from peers import Floats
 
 import noisynet_core as nc
-from noisynet_core._kernels import normals, simd
+from noisynet_core._engine import normals, simd
 
 ROUNDS = 5
 STEP = {"escape": peers.ESCAPE_DT, "ring": peers.RING_DT}

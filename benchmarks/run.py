@@ -29,7 +29,7 @@ def _print_peers(results: dict[str, Any]) -> None:
 def _plot(results: dict[str, Any]) -> None:
     import matplotlib.pyplot as plt
 
-    plt.style.use(ROOT / "noisynet_core" / "_style.mplstyle")
+    plt.style.use(ROOT / "noisynet_core" / "_publishing" / "chapter" / "book.mplstyle")
     fig, (left, right) = plt.subplots(1, 2, figsize=(7.4, 3.2), width_ratios=[1.3, 1])
     names = sorted(results["escape"], key=lambda name: -results["escape"][name]["ns"])
     for job, marker in (("escape", "o"), ("ring", "s")):

@@ -19,10 +19,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from noisynet_core._checks import Floats, numbers
-from noisynet_core._exact.mesh import log_integral
-from noisynet_core._exact.values import each, from_log, require, times
-from noisynet_core._potentials import is_full
+from noisynet_core._base.checks import Floats, numbers
+from noisynet_core._escapes.exact.mesh import log_integral
+from noisynet_core._escapes.exact.values import each, from_log, require, times
+from noisynet_core._escapes.potential import is_full
 
 __all__ = [
     "barrier_time",

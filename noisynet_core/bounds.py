@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from noisynet_core._checks import Floats, numbers
-from noisynet_core._exact.mesh import gauss, log_integral
-from noisynet_core._exact.values import each, from_log, require
+from noisynet_core._base.checks import Floats, numbers
+from noisynet_core._escapes.exact.mesh import gauss, log_integral
+from noisynet_core._escapes.exact.values import each, from_log, require
 
 __all__ = [
     "Bounds",

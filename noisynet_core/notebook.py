@@ -14,12 +14,20 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from noisynet_core._book.sources import data_file, require_extra
-from noisynet_core._display import with_error
-from noisynet_core._notebook.explorer import Slider
-from noisynet_core._notebook.markup import escaped
-from noisynet_core._notebook.page import Page
-from noisynet_core._notebook.parameters import Count, Flag, Number, Numbers, Rule, Text, settle
+from noisynet_core._base.display import with_error
+from noisynet_core._publishing.book.sources import data_file, require_extra
+from noisynet_core._publishing.chapter.explorer import Slider
+from noisynet_core._publishing.chapter.markup import escaped
+from noisynet_core._publishing.chapter.page import Page
+from noisynet_core._publishing.chapter.parameters import (
+    Count,
+    Flag,
+    Number,
+    Numbers,
+    Rule,
+    Text,
+    settle,
+)
 
 __all__ = [
     "Count",
@@ -58,7 +66,7 @@ def start(namespace: dict[str, Any], /, **rules: Rule) -> Page:
     import matplotlib.style
 
     page = Page(settle(namespace, rules))
-    matplotlib.style.use(["default", Path(__file__).with_name("_style.mplstyle")])
+    matplotlib.style.use(["default", Path(__file__).parent / "_publishing/chapter/book.mplstyle"])
     page._show_parameters()
     return page
 

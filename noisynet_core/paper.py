@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from noisynet_core import _checks
-from noisynet_core._checks import Floats, Seed
-from noisynet_core._display import Shown, Table, with_error
-from noisynet_core._escape import Escape, mean_escape_time
-from noisynet_core._network import ring
-from noisynet_core._race import Race
+from noisynet_core._base import checks
+from noisynet_core._base.checks import Floats, Seed
+from noisynet_core._base.display import Shown, Table, with_error
+from noisynet_core._escapes.escape import Escape, mean_escape_time
+from noisynet_core._escapes.race import Race
+from noisynet_core._networks.network import ring
 from noisynet_core._sweeps.sweep import sweep
 
 __all__ = ["Refit", "race_point", "refit", "ring_point"]
@@ -46,7 +46,7 @@ class Refit(Shown):
 
     def curve(self, eta: ArrayLike) -> Floats:
         """The fitted law."""
-        (first, second), noise = self.constants, _checks.numbers("eta", eta, above=0)
+        (first, second), noise = self.constants, checks.numbers("eta", eta, above=0)
         if self.nu > 0:
             return first / noise * np.exp(second / noise**2)
         return first * (np.log(noise) if self.nu < 0 else 1 / noise) + second
@@ -87,8 +87,8 @@ def refit(
     0.04|ν| to 0.8|ν| for ν < 0, 0.001 to 0.1 for ν = 0 (both evenly in log η), and 0.2ν to ν for
     ν > 0 (evenly in η).
     """
-    nu, n = _checks.number("nu", nu), _checks.count("n", n, at_least=2)
-    points = _checks.count("points", points, at_least=3)
+    nu, n = checks.number("nu", nu), checks.count("n", n, at_least=2)
+    points = checks.count("points", points, at_least=3)
     if nu > 0:
         eta = nu * np.linspace(0.2, 1, points)
     else:
@@ -122,7 +122,7 @@ def ring_point(
     The three nodes are alike, so their epochs are pooled.
     """
     network = ring(3, nu=nu, eta_cw=eta_cw, eta_acw=eta_acw)
-    run = network.itinerary(_checks.count("epochs", epochs, at_least=2), dt=dt, rng=rng)
+    run = network.itinerary(checks.count("epochs", epochs, at_least=2), dt=dt, rng=rng)
     return _summary(run.duration, (run.target - run.source) % 3 == 1)
 
 
@@ -130,6 +130,6 @@ def race_point(
     nu: float, eta_cw: float, eta_acw: float, *, n: int, dt: float = 0.05, rng: Seed = None
 ) -> dict[str, float]:
     """The same four numbers for two independent exits, with the paper's plain Euler scheme."""
-    n, race = _checks.count("n", n, at_least=2), Race(nu, [eta_cw, eta_acw])
+    n, race = checks.count("n", n, at_least=2), Race(nu, [eta_cw, eta_acw])
     run = race.simulate(n, dt=dt, rng=rng, boundary_correction=False)
     return _summary(run.times, run.directions == 0)

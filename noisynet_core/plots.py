@@ -11,13 +11,13 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Circle, FancyArrowPatch
 from numpy.typing import ArrayLike
 
-from noisynet_core import _checks
-from noisynet_core._display import printable
+from noisynet_core._base import checks
+from noisynet_core._base.display import printable
 
 if TYPE_CHECKING:
     from noisynet_core._design.result import Design
-    from noisynet_core._network import Network
-    from noisynet_core._trajectory import Trajectory
+    from noisynet_core._networks.network import Network
+    from noisynet_core._networks.trajectory import Trajectory
 
 __all__ = ["achieved", "graph", "noise_plane", "time_series"]
 
@@ -92,7 +92,7 @@ def graph(
         if n <= 60:
             ax.text(z.real, z.imag, label, ha="center", va="center", parse_math=False, zorder=6)
     if at is not None:
-        weights = np.atleast_2d(_checks.numbers("at", at)) ** 2
+        weights = np.atleast_2d(checks.numbers("at", at)) ** 2
         trail = weights @ places / weights.sum(1)
         fade = np.linspace(0, 1, len(trail) + 1)[1:] ** 2
         colours = [to_rgba(_RED, 0.5 * strength) for strength in fade]

@@ -1,1 +1,1 @@
-"""Markov chains: the type, and the ways to get one from tables, graphs and files."""
+"""What a network is asked to imitate: a Markov chain, or a recording of stays."""

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisynet_core._checks import Floats, frozen, numbers
-from noisynet_core._display import Shown, Table
+from noisynet_core._base.checks import Floats, frozen, numbers
+from noisynet_core._base.display import Shown, Table
 
 MOST_STATES = 1000
 ROUNDING = 0.0201  # how far from 1 a row of rounded probabilities may sum
@@ -87,21 +87,21 @@ class MarkovChain(Shown):
         matrix: Any, *, states: Iterable[Hashable] | None = None, step: float | None = None
     ) -> "MarkovChain":
         """From per-step probabilities or percentages in an array, a DataFrame or a graph."""
-        from noisynet_core._chains.convert import as_chain
+        from noisynet_core._reading.convert import as_chain
 
         return as_chain(matrix, kind="steps", states=states, step=step)
 
     @staticmethod
     def from_rates(matrix: Any, *, states: Iterable[Hashable] | None = None) -> "MarkovChain":
         """From rates in an array, a DataFrame or a graph. The diagonal may be left at zero."""
-        from noisynet_core._chains.convert import as_chain
+        from noisynet_core._reading.convert import as_chain
 
         return as_chain(matrix, kind="rates", states=states)
 
     @staticmethod
     def from_sequence(observed: Iterable[Hashable], *, step: float | None = None) -> "MarkovChain":
         """From states observed at equal steps. None or NaN marks a gap."""
-        from noisynet_core._chains.convert import as_chain
+        from noisynet_core._reading.convert import as_chain
 
         return as_chain(np.fromiter(observed, dtype=object), kind="sequence", step=step)
 

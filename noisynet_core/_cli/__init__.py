@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from noisynet_core import __version__
+from noisynet_core._base import VERSION
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -16,7 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="noisynet", description="Noisy networks: build the book, read a chain, design noise."
     )
-    parser.add_argument("--version", action="version", version=f"noisynet {__version__}")
+    parser.add_argument("--version", action="version", version=f"noisynet {VERSION}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for module in pkgutil.iter_modules(__path__):
         importlib.import_module(f"{__name__}.{module.name}").register(commands)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from noisynet_core._book.sources import is_book, require_extra, unpack
+from noisynet_core._publishing.book.sources import is_book, require_extra, unpack
 
 DEFAULT_FOLDER = "noisynet-book"
 
@@ -31,7 +31,7 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     require_extra("jupyter_book", "papermill", "ipykernel", "sphinx_proof")
-    from noisynet_core._book.build import build
+    from noisynet_core._publishing.book.build import build
 
     folder = (options.folder or _default_folder()).expanduser().resolve()
     if written := unpack(folder):

@@ -5,9 +5,9 @@ import dataclasses
 from typing import Any
 
 from noisynet_core._chains.chain import MarkovChain
-from noisynet_core._chains.convert import as_chain
-from noisynet_core._chains.files import to_json
-from noisynet_core._chains.options import KINDS, Options
+from noisynet_core._reading.convert import as_chain
+from noisynet_core._reading.files import to_json
+from noisynet_core._reading.options import KINDS, Options
 
 
 def register(commands: Any) -> None:

@@ -54,7 +54,7 @@ def _draw(design: "Design", path: Path) -> None:
     from matplotlib.figure import Figure
 
     from noisynet_core import plots
-    from noisynet_core._files import atomic
+    from noisynet_core._base.files import atomic
 
     figure = Figure(figsize=(10, 5), layout="constrained")
     axes = figure.subplot_mosaic([["graph", "probability"], ["graph", "residence"]])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisynet_core._checks import Floats
+from noisynet_core._base.checks import Floats
 from noisynet_core._design.first_guess import limited
 from noisynet_core._design.problem import Problem
 from noisynet_core._design.sampling import Tally

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisynet_core._checks import Floats
-from noisynet_core._connection import passage_time
+from noisynet_core._base.checks import Floats
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._design.sampling import Sampler
-from noisynet_core._effort import rough_log_time
-from noisynet_core._exact.quick import quick_race
-from noisynet_core._prediction import FINISH
-from noisynet_core._stepping import effective_nu, jitter
+from noisynet_core._escapes.effort import rough_log_time
+from noisynet_core._escapes.exact.quick import quick_race
+from noisynet_core._networks.connection import passage_time
+from noisynet_core._networks.equations import effective_nu, jitter
+from noisynet_core._networks.prediction import FINISH
 
 LEAST_NOISE, MOST_NOISE = 1e-60, 0.2
 _USUAL_STAY = 50.0  # long enough that the step's bias on a passage is under half a percent

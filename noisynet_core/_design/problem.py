@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._chains.chain import MarkovChain
-from noisynet_core._checks import Floats, Ints
-from noisynet_core._network import Network
+from noisynet_core._networks.network import Network
 
 VISIT_RADIUS = 0.5
 

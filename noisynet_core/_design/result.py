@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisynet_core._base.checks import Floats, Ints
+from noisynet_core._base.display import Shown, Table, with_error
 from noisynet_core._chains.chain import MarkovChain
-from noisynet_core._checks import Floats, Ints
-from noisynet_core._display import Shown, Table, with_error
-from noisynet_core._memory import Memory
-from noisynet_core._network import Network
+from noisynet_core._networks.memory import Memory
+from noisynet_core._networks.network import Network
 
 
 @dataclass(frozen=True, eq=False)

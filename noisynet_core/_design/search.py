@@ -13,15 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from noisynet_core import _checks, _effort, _stepping
-from noisynet_core._chains.convert import as_chain
-from noisynet_core._checks import Floats, Seed
+from noisynet_core._base import checks
+from noisynet_core._base.checks import Floats, Seed
+from noisynet_core._base.running import progress, thread_count
 from noisynet_core._design import correcting, verifying
 from noisynet_core._design.first_guess import LEAST_NOISE, Guess, NodeModel
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._design.result import Design
 from noisynet_core._design.sampling import Sampler, Tally
-from noisynet_core._running import progress, thread_count
+from noisynet_core._escapes import effort
+from noisynet_core._networks import equations
+from noisynet_core._reading.convert import as_chain
 
 MOST_EDGES = 2000
 _PASSES = 2.0  # the whole search, in multiples of one verification
@@ -69,9 +71,9 @@ def realise(
         _tolerance("residence_tolerance", residence_tolerance),
     )
     if time_scale is not None:
-        time_scale = _checks.number("time_scale", time_scale, above=0)
+        time_scale = checks.number("time_scale", time_scale, above=0)
     seed = np.random.SeedSequence().entropy if rng is None else rng
-    generator, model = _checks.generator(seed), NodeModel(problem)  # type: ignore[arg-type]
+    generator, model = checks.generator(seed), NodeModel(problem)  # type: ignore[arg-type]
     least = max(3.4 / tolerances[0] ** 2, 12.5 / tolerances[1] ** 2, 400)
     _refuse_if_endless(problem, problem.stays * (time_scale or 50 / problem.stays.min()), least)
     guess, scale, slower = _first_guess(model, time_scale, generator)
@@ -102,15 +104,15 @@ def realise(
 
 
 def _tolerance(name: str, value: float) -> float:
-    if not 1e-4 <= _checks.number(name, value) <= 0.5:
+    if not 1e-4 <= checks.number(name, value) <= 0.5:
         raise ValueError(f"{name} must be a fraction from 0.0001 to 0.5, got {value!r}")
     return float(value)
 
 
 def _problem(chain: Any, nu: float, eta_p: float, dt: float, threads: int | None) -> Problem:
-    if abs(nu := _checks.number("nu", nu)) > 0.1:
+    if abs(nu := checks.number("nu", nu)) > 0.1:
         raise ValueError(f"nu must be from -0.1 to 0.1, got {nu:g}; the paper uses 0 and ±0.01")
-    problem = Problem(as_chain(chain), nu, eta_p, _checks.number("dt", dt), thread_count(threads))
+    problem = Problem(as_chain(chain), nu, eta_p, checks.number("dt", dt), thread_count(threads))
     edges = len(problem.odds)
     if not edges:
         raise ValueError("every state of the chain is absorbing, so there is nothing to design")
@@ -119,12 +121,12 @@ def _problem(chain: Any, nu: float, eta_p: float, dt: float, threads: int | None
             f"the chain has {edges:,} edges, and a design is limited to {MOST_EDGES:,}; "
             "merge states, or drop the rarest jumps"
         )
-    _stepping.check_step(problem.network(np.zeros(edges)), dt)
+    equations.check_step(problem.network(np.zeros(edges)), dt)
     return problem
 
 
 def _refuse_if_endless(problem: Problem, stays: Floats, n: float) -> None:
-    _effort.refuse_if_endless(
+    effort.refuse_if_endless(
         float(np.log(stays.max())),
         _PASSES * n,
         problem.dt,

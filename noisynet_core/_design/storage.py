@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from noisynet_core import __version__, _checks
+from noisynet_core._base import VERSION, checks
+from noisynet_core._base.files import atomic
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._design.result import Achieved, Design, Statistics
-from noisynet_core._files import atomic
-from noisynet_core._memory import Memory
-from noisynet_core._network import Network
+from noisynet_core._networks.memory import Memory
+from noisynet_core._networks.network import Network
 
 FORMAT = 1
 MOST_BYTES = 500_000_000
@@ -42,7 +42,7 @@ def _listed(values: Any) -> Any:
 
 def _array(listed: Any) -> Any:
     values = np.array(listed, float)
-    return _checks.frozen(np.where(np.isnan(values), np.inf, values))
+    return checks.frozen(np.where(np.isnan(values), np.inf, values))
 
 
 def _statistics(found: Statistics) -> dict[str, Any]:
@@ -54,14 +54,14 @@ def _read_statistics(saved: dict[str, Any], n: int) -> dict[str, Any]:
     for name, values in found.items():
         if name != "dt" and values.shape != (n,) * (1 + name.startswith("transition")):
             raise ValueError(f"{name} does not match the {n} nodes")
-    return found | {"dt": float(saved["dt"]), "visits": _checks.frozen(found["visits"].astype(int))}
+    return found | {"dt": float(saved["dt"]), "visits": checks.frozen(found["visits"].astype(int))}
 
 
 def save_design(design: Design, path: str | os.PathLike[str]) -> None:
     network, achieved = design.network, design.achieved
     content = {
         "format": FORMAT,
-        "written_by": f"noisynet-core {__version__}",
+        "written_by": f"noisynet-core {VERSION}",
         "nodes": [_plain(node) for node in network.nodes],
         "edges": [
             {"source": _plain(source), "target": _plain(target), "eta": float(eta)}
@@ -123,7 +123,7 @@ def _design(saved: dict[str, Any]) -> Design:
     return Design(
         network=network,
         chain=MarkovChain(nodes, _array(target["jumps"]), _array(target["residence"])),
-        time_scale=_checks.number("time_scale", saved["time_scale"], above=0),
+        time_scale=checks.number("time_scale", saved["time_scale"], above=0),
         achieved=Achieved(
             **_read_statistics(got, len(nodes)),
             off_graph=int(got["off_graph"]),

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisynet_core._checks import Floats, frozen
+from noisynet_core._base.checks import Floats, frozen
+from noisynet_core._base.display import with_error
 from noisynet_core._design.problem import Problem
 from noisynet_core._design.result import Achieved, Statistics
 from noisynet_core._design.sampling import Sampler, Tally
-from noisynet_core._display import with_error
-from noisynet_core._network import Network
+from noisynet_core._networks.network import Network
 
 _Z = 2.5
 _MOST_OFF_GRAPH = 1e-3

@@ -11,7 +11,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from noisynet_core._running import as_worker, thread_count
+from noisynet_core._base.running import as_worker, thread_count
 from noisynet_core._sweeps.points import Result, Task
 
 MOST_SUBMITTED = 10_000

@@ -13,8 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from noisynet_core import __version__
-from noisynet_core._files import atomic
+from noisynet_core._base import VERSION
+from noisynet_core._base.files import atomic
 from noisynet_core._sweeps.fingerprint import fingerprint
 from noisynet_core._sweeps.points import Grid, Result
 
@@ -38,7 +38,7 @@ class Store:
             raise ValueError(f"the store {path} is a file; give a folder, or a new name")
         self._folder.mkdir(parents=True, exist_ok=True)
         axes = {name: values.tolist() for name, values in grid.axes.items()}
-        wanted = {"format": FORMAT, "noisynet_version": __version__, "seed": seed, "grid": axes}
+        wanted = {"format": FORMAT, "noisynet_version": VERSION, "seed": seed, "grid": axes}
         if not any(self._folder.glob("[!.]*")):
             self._write("sweep.json", wanted)
         found = self._read("sweep.json", needs="format")

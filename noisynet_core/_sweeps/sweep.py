@@ -16,9 +16,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from noisynet_core import __version__
-from noisynet_core._checks import Seed, generator
-from noisynet_core._running import progress
+from noisynet_core._base import VERSION
+from noisynet_core._base.checks import Seed, generator
+from noisynet_core._base.running import progress
 from noisynet_core._sweeps.executors import as_executor, run
 from noisynet_core._sweeps.points import Grid, Result, Task
 from noisynet_core._sweeps.store import FORMAT, Store
@@ -112,7 +112,7 @@ def _attributes(function: Callable[..., Any], seed: int) -> dict[str, Any]:
         "seed": seed if seed < 2**63 else str(seed),
         "function": getattr(function, "__qualname__", type(function).__qualname__),
         "settings": json.dumps({name: _plain(value) for name, value in settings.items()}),
-        "noisynet_version": __version__,
+        "noisynet_version": VERSION,
     }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from noisynet_core._kernels import normals, simd
+from noisynet_core._engine import normals, simd
 
 MASK = 2**64 - 1
 

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import noisynet_core as nc
-from noisynet_core._kernels import walk
+from noisynet_core._engine import walk
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and fork")
 ESCAPE = "import noisynet_core as nc; print(nc.Escape(0, 0.1).simulate(2000, rng=1).mean)"
@@ -101,7 +101,7 @@ def test_a_new_graph_needs_no_compilation():
 
 def test_it_runs_where_no_cache_can_be_written(installed, tmp_path):
     # A file in the place of each folder stops even root from writing there.
-    (installed / "_kernels" / "__pycache__").touch()
+    (installed / "_engine" / "__pycache__").touch()
     (blocked := tmp_path / "blocked").touch()
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked / "home"))
     assert float(python(ESCAPE, tmp_path, **homes)) == nc.Escape(0, 0.1).simulate(2000, rng=1).mean
@@ -111,7 +111,7 @@ def test_it_runs_where_no_cache_can_be_written(installed, tmp_path):
 def test_an_edited_helper_is_not_served_from_the_cache(installed, tmp_path):
     before = python(ESCAPE, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     assert list(tmp_path.rglob("*.nbi"))
-    helper = installed / "_kernels" / "normals.py"
+    helper = installed / "_engine" / "normals.py"
     helper.write_text(helper.read_text("utf-8").replace("0x9E3779B97F4A7C15", "0x9E37"), "utf-8")
     assert python(ESCAPE, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")) != before
 

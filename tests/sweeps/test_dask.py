@@ -37,7 +37,7 @@ def serial():
 
 def test_every_way_in_gives_the_serial_numbers(client, serial):
     def draw(a, b, rng):
-        from noisynet_core._running import thread_count
+        from noisynet_core._base.running import thread_count
 
         return {"x": a + b * rng.normal(), "threads": thread_count(None), "process": os.getpid()}
 

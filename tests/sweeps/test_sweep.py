@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import noisynet_core as nc
-from noisynet_core._running import thread_count
+from noisynet_core._base.running import thread_count
 from noisynet_core._sweeps.executors import executor_for
 
 GRID = {"a": [1, 2, 3], "b": [0.5, 0.25]}

@@ -1,0 +1,62 @@
+"""What long computations share: how many threads to use, and a progress bar."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from tqdm import tqdm
+
+from noisynet_core._base.checks import count
+
+MOST_THREADS = 1024
+_one_thread = ContextVar("one_thread", default=False)
+_bar_is_taken = ContextVar("bar_is_taken", default=False)
+
+
+def thread_count(threads: int | None) -> int:
+    """The threads asked for; by default every core, or one inside a sweep's worker."""
+    if threads is not None:
+        return count("threads", threads, at_most=MOST_THREADS)
+    if _one_thread.get():
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def as_worker() -> Iterator[None]:
+    """Inside, simulations default to one thread and draw no bar: the caller owns both."""
+    threads, bar = _one_thread.set(True), _bar_is_taken.set(True)
+    try:
+        yield
+    finally:
+        _one_thread.reset(threads)
+        _bar_is_taken.reset(bar)
+
+
+def someone_is_watching() -> bool:
+    """Whether a live notebook runs this cell: those offer keyboard input, and papermill not."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    kernel = getattr(shell, "kernel", None)
+    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+
+
+class _Bar(tqdm):
+    monitor_interval = 0  # tqdm's monitor is a thread, and threads make fork unsafe
+
+
+@contextmanager
+def progress(total: float | None, unit: str, label: str = "") -> Iterator[Any]:
+    """A bar in a terminal or a live notebook, after a second. Only the outermost one shows."""
+    hidden = True if _bar_is_taken.get() else False if someone_is_watching() else None
+    options: dict[str, Any] = {"delay": 1, "leave": False, "unit_scale": True, "file": None}
+    if hidden is False:
+        options["file"] = sys.stdout  # a notebook paints standard error as a fault
+    token = _bar_is_taken.set(True)
+    try:
+        with _Bar(total=total, unit=unit, desc=label, disable=hidden, **options) as bar:
+            yield bar
+    finally:
+        _bar_is_taken.reset(token)

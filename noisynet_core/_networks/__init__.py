@@ -1,0 +1,1 @@
+"""The network of a graph: its equations, its walks, and their statistics."""

@@ -1,0 +1,1 @@
+"""The book: building it, and a chapter's parameters, page and widgets."""

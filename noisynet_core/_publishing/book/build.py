@@ -1,0 +1,111 @@
+"""The whole build: run what is out of date, write the pages afresh, and record the cost."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+from sphinx_external_toc.parsing import MalformedError, parse_toc_yaml
+from yaml import YAMLError
+
+from noisynet_core._base.files import atomic
+from noisynet_core._base.running import thread_count
+from noisynet_core._publishing.book.execution import FORMAT, Chapter, NotebookError, refresh
+
+_JUPYTER_BOOK = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+
+
+def contents(folder: Path) -> list[str]:
+    """The pages in the table of contents, without their file endings."""
+    try:
+        names = parse_toc_yaml(folder / "_toc.yml")
+    except (MalformedError, YAMLError) as error:
+        raise ValueError(f"{folder / '_toc.yml'} is not a table of contents: {error}") from None
+    return [name.removesuffix(".ipynb").removesuffix(".md") for name in names]
+
+
+def build(folder: Path, *, small: bool = False) -> bool:
+    """Build the book in ``folder``, and say whether it went with no error and no warning."""
+    started = time.monotonic()
+    chapters = [Chapter(folder, name, small) for name in contents(folder)]
+    chapters = [chapter for chapter in chapters if chapter.source.is_file()]
+    with _memory_samples() as samples:
+        try:
+            ran = refresh(chapters)
+        except NotebookError as error:
+            print(error, file=sys.stderr)
+            return False
+        if not _write_pages(folder, small):
+            return False
+    report = {
+        "format": FORMAT,
+        "small": small,
+        "cores": thread_count(None),
+        "seconds": round(time.monotonic() - started, 1),
+        "peak_memory_mb": round(max(samples) / 1e6),
+        "notebooks": {
+            chapter.name: {"seconds": chapter.record()["seconds"], "ran": chapter in ran}
+            for chapter in chapters
+        },
+    }
+    with atomic(folder / "_build" / "build.json") as scratch:
+        scratch.write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
+    print(
+        f"Built in {report['seconds']:.0f} s and at most {report['peak_memory_mb']} MB, running "
+        f"{len(ran)} of {len(chapters)} notebooks.\nOpen {folder / '_build/html/index.html'}"
+    )
+    return True
+
+
+def _write_pages(folder: Path, small: bool) -> bool:
+    """Run Sphinx from nothing: an incremental run would forget warnings and keep dead pages."""
+    for old in ("html", ".doctrees", "jupyter_execute"):
+        shutil.rmtree(folder / "_build" / old, ignore_errors=True)
+    print("writing the pages", flush=True)
+    done = subprocess.run(
+        [*_JUPYTER_BOOK, "build", ".", "-W", "-n", "--keep-going", "-q"],
+        cwd=folder,
+        env={
+            **os.environ,
+            "NOISYNET_SMALL": str(int(small)),
+            "PYTHONSAFEPATH": "1",
+            "NO_COLOR": "1",
+        },
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    if done.returncode:
+        # Jupyter Book ends with a traceback of its own that says only "look above".
+        cause = done.stderr.rpartition("Traceback (most recent call last)")[0] or done.stderr
+        print(cause.strip() or done.stdout, file=sys.stderr)
+        print("The book has warnings or errors; see above.", file=sys.stderr)
+    return not done.returncode
+
+
+@contextmanager
+def _memory_samples() -> Iterator[list[int]]:
+    """The resident bytes of this process and all its descendants, five times a second."""
+    this, finished = psutil.Process(), threading.Event()
+    samples = [this.memory_info().rss]
+
+    def watch() -> None:
+        while not finished.wait(0.2):
+            with suppress(psutil.Error):  # a process ended while it was being counted
+                family = [this, *this.children(recursive=True)]
+                samples.append(sum(process.memory_info().rss for process in family))
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield samples
+    finally:
+        finished.set()
+        watcher.join()

@@ -1,0 +1,105 @@
+"""The Sphinx extension: it supplies executed notebooks, and mends what the theme gets wrong."""
+
+import html
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from sphinx.application import Sphinx
+from sphinx.errors import SphinxError
+from sphinx.util import logging
+
+from noisynet_core._base import VERSION
+from noisynet_core._publishing.book.execution import Chapter, NotebookError, code_cells, refresh
+from noisynet_core._publishing.book.outputs import for_sphinx
+
+_LANDING = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="refresh" content="0; url={page}">
+<title>{title}</title>
+</head>
+<body><a href="{page}">{title}</a></body>
+</html>
+"""
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    app.connect("env-get-outdated", _reread_notebooks)
+    app.connect("env-before-read-docs", _run_notebooks)
+    app.connect("source-read", _supply_outputs)
+    app.connect("html-page-context", _drop_thebe, priority=900)
+    app.connect("build-finished", _write_landing_page)
+    app.connect("build-finished", _drop_unused_icons)
+    return {"version": VERSION, "parallel_read_safe": True}
+
+
+def _chapters(app: Sphinx, names: Any) -> list[Chapter]:
+    small = os.environ.get("NOISYNET_SMALL") == "1"
+    notebooks = [name for name in names if str(app.env.doc2path(name)).endswith(".ipynb")]
+    return [Chapter(Path(app.srcdir), name, small) for name in sorted(notebooks)]
+
+
+def _reread_notebooks(app: Sphinx, *_: object) -> list[str]:
+    """Sphinx goes by dates, which miss the library and the data; `refresh` goes by content."""
+    return [chapter.name for chapter in _chapters(app, app.env.found_docs)]
+
+
+def _run_notebooks(app: Sphinx, _: object, names: list[str]) -> None:
+    try:
+        refresh(_chapters(app, names))
+    except NotebookError as error:
+        raise SphinxError(str(error)) from None
+
+
+def _supply_outputs(app: Sphinx, name: str, source: list[str]) -> None:
+    for chapter in _chapters(app, [name]):
+        notebook = for_sphinx(chapter, Path(app.outdir))
+        for number, cell in enumerate(code_cells(notebook), 1):
+            for output in cell.outputs:
+                if output.get("name") == "stderr":
+                    logging.getLogger(__name__).warning(
+                        "code cell %d wrote to stderr: %s", number, output.text, location=name
+                    )
+        source[0] = nbformat.writes(notebook)
+
+
+def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], _: object) -> None:
+    """The book starts no remote kernels, and Thebe's scripts fail on every page."""
+    for key in ("script_files", "css_files"):
+        context[key][:] = [
+            asset
+            for asset in context[key]
+            if "thebe" not in f"{asset.filename} {asset.attributes}".lower()
+        ]
+
+
+def _write_landing_page(app: Sphinx, error: Exception | None) -> None:
+    if error is None and app.builder.name == "html" and app.config.root_doc != "index":
+        page, title = html.escape(f"{app.config.root_doc}.html"), html.escape(app.config.html_title)
+        landing = _LANDING.format(page=page, title=title)
+        Path(app.outdir, "index.html").write_text(landing, encoding="utf-8")
+
+
+def _drop_unused_icons(app: Sphinx, error: Exception | None) -> None:
+    """The theme sends every reader 1.5 MB of icons, of which the pages name about twenty."""
+    site = Path(app.outdir)
+    icons = site / "_static" / "scripts" / "fontawesome.js"
+    if error is not None or not icons.is_file():
+        return
+    users = {*site.rglob("*.html"), *site.glob("_static/*.js"), *icons.parent.glob("*.js")}
+    used = {
+        name
+        for path in users - {icons}
+        for name in re.findall(r"\bfa-([\w-]+)", path.read_text(encoding="utf-8"))
+    }
+
+    def trim(icon: re.Match[str]) -> str:
+        names = re.findall(r"[\w-]+", f"{icon['name']} {icon['aliases']}")
+        return icon[0] if used.intersection(names) else ""
+
+    entry = r'(?<=[,{])(?P<name>[\w"-]+):\[\d+,\d+,\[(?P<aliases>[^]]*)\],"\w+","[^"]*"\],'
+    icons.write_text(re.sub(entry, trim, icons.read_text(encoding="utf-8")), encoding="utf-8")

@@ -1,0 +1,160 @@
+"""A figure under sliders: redrawn by the kernel when there is one, else from stored frames."""
+
+import html
+import itertools
+import json
+import math
+import os
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+from noisynet_core._publishing.chapter import markup, pictures
+
+MOST_FRAMES = 300
+Draw = Callable[..., Figure]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slider:
+    """One control of an explorer.
+
+    Parameters
+    ----------
+    label
+        Its name, as plain text.
+    values
+        Its positions in JupyterLab: numbers or words.
+    frames
+        Its positions in the book, where every combination is drawn beforehand; by default, all.
+    start
+        Where it starts: at the position nearest to this, or by default in the middle.
+    """
+
+    label: str
+    values: Sequence[Any]
+    frames: Sequence[Any] | None = None
+    start: Any = None
+
+    def __post_init__(self) -> None:
+        for live in (True, False):
+            if len(self._positions(live)) < 2:
+                raise ValueError(f"the slider {self.label} needs two or more values and frames")
+            self._first(live)
+
+    def _positions(self, live: bool) -> list[Any]:
+        return list(self.values if live or self.frames is None else self.frames)
+
+    def _first(self, live: bool) -> int:
+        positions = self._positions(live)
+        if self.start is None:
+            return len(positions) // 2
+        if isinstance(self.start, Real):
+            return min(range(len(positions)), key=lambda i: abs(positions[i] - self.start))
+        if self.start not in positions:
+            raise ValueError(f"the slider {self.label} has no position {self.start!r}")
+        return positions.index(self.start)
+
+    def _readouts(self, live: bool) -> list[str]:
+        """The positions as text, with as many figures as it takes to tell them apart."""
+        positions = self._positions(live)
+        if not all(isinstance(p, Real) and not isinstance(p, bool) for p in positions):
+            return [str(p) for p in positions]
+        rounding = 1e-14 * max(map(abs, positions))  # linspace can miss zero by this much
+        for figures in range(3, 16):
+            shown = [float(f"{p:.{figures}g}") if abs(p) > rounding else 0 for p in positions]
+            if len(set(shown)) == len(shown):
+                break
+        return [f"{p:.15g}".replace("-", "−") for p in shown]
+
+
+def _frame(draw: Draw, values: Mapping[str, Any]) -> Image.Image:
+    from matplotlib import pyplot
+
+    already_open = set(pyplot.get_fignums())
+    try:
+        return pictures.pixels(draw(**values), pictures.FRAME_DPI)
+    except Exception as error:
+        error.add_note("while drawing " + ", ".join(f"{k} = {v}" for k, v in values.items()))
+        raise
+    finally:
+        for number in set(pyplot.get_fignums()) - already_open:
+            pyplot.close(number)
+
+
+def stored(draw: Draw, sliders: Mapping[str, Slider], alt: str) -> str:
+    """HTML that holds a frame for each combination of positions, and range inputs to pick one."""
+    positions = [slider._positions(False) for slider in sliders.values()]
+    if (total := math.prod(map(len, positions))) > MOST_FRAMES:
+        raise ValueError(f"{total} frames are too many; shorten frames= to at most {MOST_FRAMES}")
+
+    def frame(indices: Sequence[int]) -> Image.Image:
+        values = {name: p[i] for name, p, i in zip(sliders, positions, indices, strict=True)}
+        return pictures.with_palette(_frame(draw, values))
+
+    start = tuple(slider._first(False) for slider in sliders.values())
+    first = frame(start)
+    shown = markup.image(pictures.uri(first), alt, pictures.page_size(first, pictures.FRAME_DPI))
+    if os.environ.get("NOISYNET_FRAMES") == "0":
+        return shown
+    grid = itertools.product(*(range(len(p)) for p in positions))
+    frames = " ".join(pictures.uri(first if at == start else frame(at)) for at in grid)
+    return (
+        f'<nc-explorer style="display:block" data-frames="{frames}">{shown}'
+        f'<div class="nc-controls">{"".join(map(_range_input, sliders.values()))}</div>'
+        f"</nc-explorer>{markup.script('explorer.js')}"
+    )
+
+
+def _range_input(slider: Slider) -> str:
+    readouts, first = slider._readouts(False), slider._first(False)
+    label = markup.attribute(slider.label)
+    return (
+        f'<label style="margin-right:1.5em"><span>{label}</span> <input type="range" min="0" '
+        f'max="{len(readouts) - 1}" value="{first}" autocomplete="off" aria-label="{label}" '
+        f'data-readouts="{markup.attribute(json.dumps(readouts))}"> '
+        f"<output>{html.escape(readouts[first])}</output></label>"
+    )
+
+
+def live(draw: Draw, sliders: Mapping[str, Slider]) -> Any:
+    """A widget whose sliders redraw an image. An error takes the image's place."""
+    import ipywidgets
+
+    controls = {
+        name: ipywidgets.SelectionSlider(
+            options=list(zip(slider._readouts(True), itertools.count())),
+            value=slider._first(True),
+            description=slider.label,
+            continuous_update=False,
+            style={"description_width": "initial"},
+            layout={"width": "24em", "max_width": "95%"},
+        )
+        for name, slider in sliders.items()
+    }
+    picture = ipywidgets.Image(format="png", layout={"max_width": "100%"})
+    message = ipywidgets.HTML()
+
+    def redraw(_: object = None) -> None:
+        values = {name: sliders[name]._positions(True)[c.value] for name, c in controls.items()}
+        try:
+            drawn = _frame(draw, values)
+        except (Exception, KeyboardInterrupt) as error:
+            report = html.escape("".join(traceback.format_exception_only(error)))
+            style = "white-space:pre-wrap;color:var(--jp-error-color1)"
+            message.value = f'<pre role="alert" style="{style}">{report}</pre>'
+            picture.layout.display = "none"
+        else:
+            picture.width = str(pictures.page_size(drawn, pictures.FRAME_DPI)[0])
+            picture.value, picture.layout.display, message.value = pictures.png(drawn), None, ""
+
+    for control in controls.values():
+        control.observe(redraw, names="value")
+    redraw()
+    row = ipywidgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
+    return ipywidgets.VBox([row, picture, message]).add_class("nc-live")

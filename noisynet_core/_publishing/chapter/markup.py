@@ -1,0 +1,80 @@
+"""The Markdown and HTML of a page's outputs."""
+
+import functools
+import html
+import re
+import string
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from noisynet_core._base.display import printable
+
+PICTURE_STYLE = "max-width:100%;height:auto;background:#fff"
+
+
+def escaped(label: object) -> str:
+    """Markdown for a label as typed: character references mean nothing to any Markdown dialect."""
+    return "".join(f"&#{ord(c)};" if c in string.punctuation else c for c in printable(label))
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table. Text cells are Markdown, and floats get four significant figures."""
+
+    def cell(value: object) -> str:
+        if isinstance(value, Real) and not isinstance(value, Integral):
+            return f"{float(value):.4g}"
+        return " ".join(str(value).split()).replace("|", r"\|").replace(" ± ", "\u00a0±\u00a0")
+
+    def line(row: Sequence[object]) -> str:
+        if len(row) != len(header):
+            raise ValueError(f"a row has {len(row)} cells under {len(header)} headings: {row!r}")
+        return f"| {' | '.join(map(cell, row))} |"
+
+    return "\n".join([line(header), "|:--" * len(header) + "|", *map(line, rows)])
+
+
+def figure(name: str, body: str, caption: str) -> str:
+    """A figure element around some HTML, with a caption in Markdown."""
+    return (
+        f'<figure class="nc-figure" id="figure-{name}" style="margin:0.5em 0">{body}'
+        f"<figcaption>{_converter().render(caption).strip()}</figcaption></figure>"
+    )
+
+
+def image(source: str, alt: str, size: tuple[int, int]) -> str:
+    """An image that reserves its place and shrinks to fit."""
+    return (
+        f'<img src="{source}" alt="{attribute(alt)}" width="{size[0]}" height="{size[1]}" '
+        f'style="{PICTURE_STYLE}">'
+    )
+
+
+def attribute(text: str) -> str:
+    """Text on one line, safe between an attribute's quotes."""
+    return html.escape(" ".join(text.split()))
+
+
+def script(name: str) -> str:
+    """A script of this folder, inline, with no blank line that would end a Markdown HTML block."""
+    lines = Path(__file__).with_name(name).read_text(encoding="utf-8").splitlines()
+    return "<script>" + "\n".join(filter(None, map(str.strip, lines))) + "</script>"
+
+
+@functools.cache
+def _converter() -> Any:
+    from markdown_it import MarkdownIt
+    from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+    def maths(_: Any, tokens: Any, index: int, *__: Any) -> str:
+        return rf"\({html.escape(tokens[index].content)}\)"
+
+    def plain(_: Any, tokens: Any, index: int, *__: Any) -> str:
+        # MathJax does not match a delimiter across elements, so these stay literal.
+        return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(tokens[index].content))
+
+    converter = MarkdownIt().use(dollarmath_plugin)
+    for kind, rule in {"math_inline": maths, "math_block": maths, "text": plain}.items():
+        converter.add_render_rule(kind, rule)
+    return converter

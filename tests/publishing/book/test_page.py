@@ -1,0 +1,141 @@
+"""What a page shows and saves."""
+
+import base64
+import csv
+import io
+import json
+
+import matplotlib
+import numpy as np
+import pytest
+import xarray as xr
+from bs4 import BeautifulSoup
+from hypothesis import given
+from hypothesis import strategies as st
+from markdown_it import MarkdownIt
+from matplotlib import pyplot as plt
+from matplotlib.figure import Figure
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+from PIL import Image
+
+from noisynet_core import notebook as nb
+from noisynet_core._publishing.chapter import markup
+
+WORDS = {"caption": r"At $\nu<0$.", "alt": 'A "line"'}
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    bundles = []
+    monkeypatch.setattr("IPython.display.display", lambda bundle, **_: bundles.append(bundle))
+    monkeypatch.delenv("NOISYNET_FRAMES", raising=False)
+    return lambda: BeautifulSoup(bundles[-1]["text/html"], "html.parser")
+
+
+@pytest.fixture
+def page(shown, tmp_path):
+    with matplotlib.rc_context():
+        yield nb.start({"seed": 5, "output_dir": str(tmp_path / "new" / "out")})
+
+
+def decoded(text):
+    return Image.open(io.BytesIO(base64.b64decode(text.rpartition(",")[2]))).convert("RGBA")
+
+
+def swatch(red, blue):
+    figure = Figure(figsize=(1, 1), layout="none")
+    figure.add_axes((0, 0, 1, 1), facecolor=(red, 0, blue), xticks=[], yticks=[])
+    return figure
+
+
+def test_a_figure_is_shown_saved_and_closed(page, shown, tmp_path):
+    figure, _ = plt.subplots()
+    page.figure(figure, "line", **WORDS)
+    assert shown().img["alt"] == WORDS["alt"]
+    assert shown().figcaption.text == r"At \(\nu<0\)."
+    assert not plt.fignum_exists(figure.number)
+    saved = {path.name: path.read_bytes()[:4] for path in (tmp_path / "new/out").iterdir()}
+    assert saved == {"line.png": b"\x89PNG", "line.pdf": b"%PDF"}
+
+
+def test_frames_are_stored_with_the_last_slider_fastest(page, shown):
+    sliders = {
+        "red": nb.Slider(label="R", values=[0, 0.5, 1], frames=[0, 1], start=0.9),
+        "blue": nb.Slider(label="B", values=[0, 0.4, 0.8], start=0),
+    }
+    page.explorer(swatch, name="colours", sliders=sliders, **WORDS)
+    frames = shown().find("nc-explorer")["data-frames"].split()
+    colours = [decoded(frame).getpixel((50, 50))[:3] for frame in frames]
+    expected = [(red, 0, blue) for red in (0, 255) for blue in (0, 102, 204)]
+    np.testing.assert_allclose(colours, expected, atol=2)
+    assert shown().img["src"] == frames[3]
+
+
+def test_readouts_tell_positions_apart():
+    assert nb.Slider(label="x", values=[1.0001, 1.0002])._readouts(True) == ["1.0001", "1.0002"]
+    assert nb.Slider(label="x", values=[-0.1, 1e-17, 2000])._readouts(True) == ["−0.1", "0", "2000"]
+
+
+def test_an_error_in_any_frame_is_raised_with_its_position(page):
+    sliders = {"red": nb.Slider(label="R", values=[0, 1, 2])}
+    with pytest.raises(ValueError, match="while drawing red = 2"):
+        page.explorer(lambda red: swatch(red, 0), name="colours", sliders=sliders, **WORDS)
+
+
+def test_patches_add_up_to_the_last_frame(page, shown):
+    def frames():
+        figure = Figure(figsize=(2, 1))
+        axes = figure.add_subplot(xlim=(0, 4))
+        (dot,) = axes.plot(0, 0, "o")
+        for x in (1, 2, 2, 3):
+            dot.set_xdata([x])
+            yield figure
+
+    page.animation(frames(), name="dot", **WORDS)
+    first, *patches = json.loads(shown().find("nc-animation")["data-patches"])
+    canvas, last = decoded(first[2]), decoded(shown().img["src"])
+    assert patches[1] is None
+    assert canvas.tobytes() != last.tobytes()
+    for x, y, patch in filter(None, patches):
+        canvas.alpha_composite(decoded(patch), (x, y))
+    assert canvas.tobytes() == last.tobytes()
+
+
+@given(st.text("ab1 *_`$|\\<>&#[](){}!~:", min_size=1).map(lambda label: f"{label}.".strip()))
+def test_a_label_stays_text(label):
+    converter = MarkdownIt().enable("table").use(dollarmath_plugin)
+    table = converter.render(markup.table(["state"], [[nb.text(label)]]))
+    cell = BeautifulSoup(table, "html.parser").td
+    assert cell.find() is None
+    assert cell.text.split() == label.split()
+    caption = BeautifulSoup(markup.figure("f", "", nb.text(label)), "html.parser")
+    assert caption.text == label
+
+
+def test_columns_are_saved_exactly_and_formulas_stay_text(page, tmp_path):
+    page.save("stays", {"state": ["=1+1", "α, β"], "nu": np.array([-1 / 3, 2e-9])})
+    with (tmp_path / "new/out/stays.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.reader(file))
+    assert rows == [["state", "nu"], ["'=1+1", repr(-1 / 3)], ["α, β", "2e-09"]]
+
+
+def test_a_dataset_is_saved_with_the_parameters(page, tmp_path):
+    dataset = xr.Dataset({"T": ("eta", [3.0, 4.0])}, {"eta": [0.1, 0.2]})
+    page.save("grid", dataset)
+    saved = xr.load_dataset(tmp_path / "new/out/grid.nc")
+    xr.testing.assert_equal(saved, dataset)
+    assert json.loads(saved.attrs["notebook_parameters"])["seed"] == 5
+
+
+def test_mistakes_are_named(page, tmp_path):
+    with pytest.raises(ValueError, match="one length"):
+        page.save("ragged", {"a": [1], "b": [1, 2]})
+    with pytest.raises(ValueError, match="name must"):
+        page.save("../outside", {"a": [1]})
+    with pytest.raises(ValueError, match="2 cells under 1"):
+        page.table(["a"], [[1, 2]])
+    with pytest.raises(FileNotFoundError, match=r"no 'absent\.csv'"):
+        nb.data("absent.csv")
+    (tmp_path / "file").touch()
+    with pytest.raises(ValueError, match="output_dir must be a folder"):
+        nb.start({"seed": 1, "output_dir": tmp_path / "file"})

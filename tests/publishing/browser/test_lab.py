@@ -1,0 +1,139 @@
+"""The explorers in a real JupyterLab."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_notebook
+from playwright.sync_api import expect
+
+ROOT = Path(__file__).parents[3]
+EXPLORING = [
+    path
+    for path in sorted(ROOT.glob("notebooks/*.ipynb"))
+    if ".explorer(" in path.read_text(encoding="utf-8")
+]
+SETTINGS = {
+    "notebook-extension/tracker": {"windowingMode": "none"},
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+}
+FRAGILE = """
+from matplotlib.figure import Figure
+from noisynet_core import notebook as nb
+
+seed, output_dir, drawn = 1, "", []
+
+def draw(x):
+    drawn.append(x)
+    figure = Figure()
+    figure.suptitle(1 / x)
+    return figure
+
+sliders = {"x": nb.Slider(label="x", values=[0, 1, 2])}
+page = nb.start(globals())
+page.explorer(draw, name="x", sliders=sliders, caption="At $x$.", alt="A title")
+assert drawn == [1], "a live explorer must not wait for the book's frames"
+page.animation(map(draw, [1, 2, 3]), name="loop", caption="A loop.", alt="A changing title")
+"""
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def lab(browser, tmp_path_factory):
+    """A function that opens a notebook in a tab, and runs all its cells."""
+    home, token = tmp_path_factory.mktemp("lab"), secrets.token_hex()
+    for name, values in SETTINGS.items():
+        path = home / f"settings/@jupyterlab/{name}.jupyterlab-settings"
+        path.parent.mkdir(parents=True)
+        path.write_text(json.dumps(values))
+    folders = {
+        "JUPYTERLAB_SETTINGS_DIR": "settings",
+        "JUPYTERLAB_WORKSPACES_DIR": "workspaces",
+        "JUPYTER_CONFIG_DIR": "config",
+        "JUPYTER_DATA_DIR": "data",
+        "JUPYTER_RUNTIME_DIR": "runtime",
+        "IPYTHONDIR": "ipython",
+    }
+    environment = {**os.environ, **{key: str(home / name) for key, name in folders.items()}}
+    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
+    command += ["--port=0", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
+    with (home / "log").open("w") as log:
+        server = subprocess.Popen(
+            command, cwd=home, env={**environment, "JUPYTER_TOKEN": token}, stdout=log, stderr=log
+        )
+    try:
+        for _ in range(1200):
+            if any(home.glob("runtime/jpserver-*.html")) or server.poll() is not None:
+                break
+            time.sleep(0.1)
+        notes = list(home.glob("runtime/jpserver-*.json"))
+        assert notes, (home / "log").read_text()
+        address = json.loads(notes[0].read_text())["url"]
+
+        def run(tab, notebook, name):
+            notebook.cells.append(new_code_cell("print('the', 'very', 'end')"))
+            nbformat.write(notebook, home / f"{name}.ipynb")
+            tab.goto(f"{address}lab/workspaces/{name}/tree/{name}.ipynb?token={token}")
+            kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+            tab.wait_for_function(f"{kernel}?.status == 'idle'")
+            tab.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
+            errors = tab.locator("[data-mime-type='application/vnd.jupyter.error']")
+            errors = errors.or_(tab.locator("[data-mime-type='application/vnd.jupyter.stderr']"))
+            errors.or_(tab.get_by_text("the very end")).first.wait_for(timeout=600_000)
+            assert errors.all_text_contents() == []
+
+        yield run
+    finally:
+        server.terminate()
+        server.wait(timeout=60)
+
+
+@pytest.mark.parametrize("path", EXPLORING, ids=lambda path: path.stem)
+def test_every_slider_redraws_its_figure(tab, lab, path):
+    notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        if "parameters" in cell.metadata.get("tags", []):
+            cell.source += "".join(
+                f"\n{k} = {v!r}" for k, v in notebook.metadata.noisynet.small.items()
+            )
+    lab(tab, notebook, path.stem)
+    explorers = tab.locator(".nc-live")
+    code = "".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    expect(explorers).to_have_count(code.count(".explorer("))
+    for explorer in explorers.all():
+        picture = explorer.locator("img")
+        expect(picture).to_be_visible()
+        handles = explorer.locator(".noUi-handle").all()
+        assert handles
+        for handle in handles:
+            before = picture.get_attribute("src")  # changes only when the pixels do
+            at_start = float(handle.get_attribute("aria-valuenow")) == 0
+            handle.press("ArrowRight" if at_start else "ArrowLeft")
+            expect(picture).not_to_have_attribute("src", before)
+            expect(explorer.get_by_role("alert")).to_have_count(0)
+
+
+def test_an_error_shows_and_clears_and_an_animation_plays(tab, lab):
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    lab(
+        tab,
+        new_notebook(cells=[new_code_cell(FRAGILE)], metadata={"kernelspec": kernel}),
+        "fragile",
+    )
+    explorer = tab.locator(".nc-live")
+    expect(tab.locator("figcaption mjx-container")).to_be_visible()
+    explorer.locator(".noUi-handle").press("ArrowLeft")
+    expect(explorer.get_by_role("alert")).to_contain_text("ZeroDivisionError")
+    expect(explorer.locator("img")).to_be_hidden()
+    explorer.locator(".noUi-handle").press("ArrowRight")
+    expect(explorer.locator("img")).to_be_visible()
+    expect(explorer.get_by_role("alert")).to_have_count(0)
+    tab.locator("nc-animation").scroll_into_view_if_needed()
+    expect(tab.locator("nc-animation canvas")).to_be_visible()

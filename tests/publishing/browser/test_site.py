@@ -1,0 +1,165 @@
+"""The built book, as a reader meets it."""
+
+import gzip
+import re
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+from noisynet_core._publishing.book.build import contents
+
+ROOT = Path(__file__).parents[3]
+SITE = ROOT / "_build" / "html"
+PAGES = contents(ROOT)
+NOTEBOOKS = {name: ROOT / f"{name}.ipynb" for name in PAGES if name.startswith("notebooks/")}
+PHONE = {"width": 375, "height": 740}
+MOST_BYTES = 3_000_000
+BROKEN = {
+    "maths left raw": "article .math:not(:has(mjx-container))",
+    "maths in error": "mjx-merror, mjx-assistive-mml [mathcolor=red]",
+    "an error as output": ".output.stderr, .output.traceback",
+    "a picture without alt text": "article img:not([alt]), article img[alt='']",
+}
+PROSE = """() => {
+  const copy = document.querySelector("main").cloneNode(true);
+  copy.querySelectorAll("pre, code, script, style, .math").forEach(node => node.remove());
+  return copy.textContent;
+}"""
+
+expect.set_options(timeout=30_000)
+
+
+def chapters_with(call):
+    return [
+        name
+        for name, path in NOTEBOOKS.items()
+        if path.is_file() and f".{call}(" in path.read_text(encoding="utf-8")
+    ]
+
+
+def visit(tab, site, name):
+    tab.goto(f"{site}/{name}.html")
+    tab.evaluate(
+        "async () => { await window.MathJax?.startup?.promise; await document.fonts.ready }"
+    )
+
+
+def file_at(url):
+    return SITE / unquote(urlsplit(url).path).lstrip("/")
+
+
+@pytest.mark.parametrize("name", [*PAGES, "genindex", "search"])
+def test_a_page_has_no_fault_and_is_light(tab, site, name):
+    faults, fetched = [], set()
+    tab.on("pageerror", lambda error: faults.append(str(error)))
+    tab.on("console", lambda line: faults.append(line.text) if line.type == "error" else None)
+    tab.on("request", lambda request: fetched.add(request.url))
+    visit(tab, site, name)
+    for fault, selector in BROKEN.items():
+        faults += [f"{fault}: {text}" for text in tab.locator(selector).all_text_contents()]
+    faults += re.findall(r"\$\$|\\[a-zA-Z]{2,}|\{(?:eq|cite|prf|ref)[a-z:]*\}", tab.evaluate(PROSE))
+    faults += tab.evaluate("[...document.images].filter(i => !i.naturalWidth).map(i => i.src)")
+    faults += tab.evaluate("[...document.querySelectorAll('svg .missing')].map(() => 'no icon')")
+    links = tab.evaluate("[...document.links].map(link => link.href)")
+    faults += [url for url in links if url.startswith(site) and not file_at(url).exists()]
+    fetched = {url for url in fetched if not url.startswith("data:")}
+    faults += [f"needs the network: {url}" for url in fetched if not url.startswith(site)]
+    assert faults == []
+
+    # All that a first visit can fetch, compressed as web servers send it.
+    for explorer in tab.locator("nc-explorer").all():
+        frames = "e => e.dataset.frames.split(' ').map(path => new URL(path, location).href)"
+        fetched.update(explorer.evaluate(frames))
+    assert sum(len(gzip.compress(file_at(url).read_bytes(), 6)) for url in fetched) < MOST_BYTES
+
+    tab.set_viewport_size(PHONE)
+    tab.wait_for_function("document.documentElement.scrollWidth <= innerWidth", timeout=10_000)
+
+
+def test_the_front_door_leads_to_the_introduction(tab, site):
+    tab.goto(f"{site}/")
+    tab.wait_for_url(f"{site}/{PAGES[0]}.html")
+
+
+@pytest.mark.parametrize("name", chapters_with("explorer"))
+def test_every_slider_moves_its_picture_without_a_server(tab, site, name):
+    visit(tab, SITE.as_uri(), name)
+    explorers = tab.locator("nc-explorer").all()
+    assert explorers
+    tab.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    for explorer in explorers:
+        picture = explorer.locator("img")
+        for label in explorer.locator("label").all():
+            slider, readouts, pictures = label.locator("input"), set(), set()
+            start, positions = slider.input_value(), int(slider.get_attribute("max")) + 1
+            for key in ["Home", *["ArrowRight"] * (positions - 1)]:
+                slider.press(key)
+                picture.evaluate("image => image.decode()")
+                readouts.add(label.locator("output").text_content())
+                pictures.add(picture.evaluate("image => image.src"))  # named by their content
+            assert len(readouts) == positions
+            assert len(pictures) > 1, f"{label.text_content()} changes nothing"
+            slider.fill(start)
+
+
+@pytest.mark.parametrize("name", chapters_with("animation"))
+def test_an_animation_plays_pauses_and_respects_reduced_motion(tab, site, name):
+    visit(tab, site, name)
+    players = tab.locator("nc-animation").all()
+    assert players
+    for player in players:
+        player.scroll_into_view_if_needed()
+        canvas = player.locator("canvas").element_handle()
+        now = "canvas => canvas.toDataURL()"
+        tab.wait_for_function(
+            "([c, old]) => c.toDataURL() != old", arg=[canvas, canvas.evaluate(now)]
+        )
+        player.get_by_role("button", name="Pause").click()
+        paused = canvas.evaluate(now)
+        tab.wait_for_timeout(600)
+        assert canvas.evaluate(now) == paused
+
+    tab.emulate_media(reduced_motion="reduce")
+    visit(tab, site, name)
+    for player in players:
+        expect(player.get_by_role("button")).to_have_text("Play")
+        expect(player.locator("img")).to_be_visible()
+        player.get_by_role("button").click()
+        expect(player.locator("canvas")).to_be_visible()
+
+
+def test_the_menu_works_on_a_phone(tab, site):
+    tab.set_viewport_size(PHONE)
+    visit(tab, site, PAGES[0])
+    link = tab.locator(f".bd-sidebar-primary a[href$='{Path(PAGES[1]).name}.html']")
+    expect(link).not_to_be_in_viewport()
+    tab.locator("button.primary-toggle:visible").click()
+    link.click()
+    tab.wait_for_url(f"{site}/{PAGES[1]}.html")
+
+
+def test_search_finds_a_page(tab, site):
+    visit(tab, site, PAGES[0])
+    tab.locator(".search-button__button:visible").first.click()
+    tab.locator("input[type=search]:visible").fill("papermill")
+    tab.keyboard.press("Enter")
+    tab.locator("#search-results a[href*='docs/rerunning.html']:visible").first.click()
+    expect(tab.locator("article h1")).to_contain_text("Rerunning")
+
+
+def test_dark_mode_follows_the_system_and_the_switch(tab, site):
+    tab.emulate_media(color_scheme="dark")
+    visit(tab, site, PAGES[0])
+    expect(tab.locator("html")).to_have_attribute("data-theme", "dark")
+    tab.locator(".theme-switch-button:visible").first.click()
+    expect(tab.locator("html")).to_have_attribute("data-theme", "light")
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_chapter_offers_its_own_source(tab, site, name):
+    visit(tab, site, name)
+    with tab.expect_download() as download:
+        tab.get_by_role("link", name="Download this notebook").click()
+    assert download.value.path().read_bytes() == NOTEBOOKS[name].read_bytes()
