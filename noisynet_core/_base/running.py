@@ -1,8 +1,9 @@
-"""What long computations share: how many threads to use, and a progress bar."""
+"""What long computations share: threads, executors and a progress bar."""
 
 import os
 import sys
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -34,6 +35,18 @@ def as_worker() -> Iterator[None]:
     finally:
         _one_thread.reset(threads)
         _bar_is_taken.reset(bar)
+
+
+def as_executor(executor: Any) -> Executor | None:
+    """The ``concurrent.futures`` face of what the user passed."""
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if executor is None or (hasattr(executor, "submit") and not isinstance(executor, type)):
+        return executor
+    raise TypeError(
+        "executor must be a concurrent.futures executor such as ThreadPoolExecutor(4), "
+        f"or a distributed.Client, got {executor!r}"
+    )
 
 
 def someone_is_watching() -> bool:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from queue import SimpleQueue
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -43,18 +42,6 @@ def executor_for(scheduler: str) -> Iterator[Executor]:
         ) from None
     with client:
         yield client.get_executor(pure=False)
-
-
-def as_executor(executor: Any) -> Executor | None:
-    """The ``concurrent.futures`` face of what the user passed."""
-    if hasattr(executor, "get_executor"):
-        return executor.get_executor(pure=False)
-    if executor is None or (hasattr(executor, "submit") and not isinstance(executor, type)):
-        return executor
-    raise TypeError(
-        "executor must be a concurrent.futures executor such as ThreadPoolExecutor(4), "
-        f"or a distributed.Client, got {executor!r}"
-    )
 
 
 def run(

@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike
 
 from noisynet_core._base import VERSION
 from noisynet_core._base.checks import Seed, generator
-from noisynet_core._base.running import progress
-from noisynet_core._sweeps.executors import as_executor, run
+from noisynet_core._base.running import as_executor, progress
+from noisynet_core._sweeps.executors import run
 from noisynet_core._sweeps.points import Grid, Result, Task
 from noisynet_core._sweeps.store import FORMAT, Store
 
