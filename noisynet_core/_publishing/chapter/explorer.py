@@ -122,7 +122,7 @@ def _range_input(slider: Slider) -> str:
     )
 
 
-def live(draw: Draw, sliders: Mapping[str, Slider]) -> Any:
+def live(draw: Draw, sliders: Mapping[str, Slider], alt: str = "") -> Any:
     """A widget whose sliders redraw an image. An error takes the image's place."""
     import ipywidgets
 
@@ -137,8 +137,7 @@ def live(draw: Draw, sliders: Mapping[str, Slider]) -> Any:
         )
         for name, slider in sliders.items()
     }
-    picture = ipywidgets.Image(format="png", layout={"max_width": "100%"})
-    message = ipywidgets.HTML()
+    picture = ipywidgets.HTML()  # an Image widget cannot carry alt text
 
     def redraw(_: object = None) -> None:
         values = {name: sliders[name]._positions(True)[c.value] for name, c in controls.items()}
@@ -147,14 +146,13 @@ def live(draw: Draw, sliders: Mapping[str, Slider]) -> Any:
         except (Exception, KeyboardInterrupt) as error:
             report = html.escape("".join(traceback.format_exception_only(error)))
             style = "white-space:pre-wrap;color:var(--jp-error-color1)"
-            message.value = f'<pre role="alert" style="{style}">{report}</pre>'
-            picture.layout.display = "none"
+            picture.value = f'<pre role="alert" style="{style}">{report}</pre>'
         else:
-            picture.width = str(pictures.page_size(drawn, pictures.FRAME_DPI)[0])
-            picture.value, picture.layout.display, message.value = pictures.png(drawn), None, ""
+            size = pictures.page_size(drawn, pictures.FRAME_DPI)
+            picture.value = markup.image(pictures.uri(drawn), alt, size)
 
     for control in controls.values():
         control.observe(redraw, names="value")
     redraw()
     row = ipywidgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
-    return ipywidgets.VBox([row, picture, message]).add_class("nc-live")
+    return ipywidgets.VBox([row, picture]).add_class("nc-live")
