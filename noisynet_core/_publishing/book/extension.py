@@ -12,8 +12,9 @@ from sphinx.errors import SphinxError
 from sphinx.util import logging
 
 from noisynet_core._base import VERSION
+from noisynet_core._publishing.book.build import contents
 from noisynet_core._publishing.book.execution import Chapter, NotebookError, code_cells, refresh
-from noisynet_core._publishing.book.outputs import for_sphinx
+from noisynet_core._publishing.book.outputs import figure_numbers, for_sphinx, with_references
 
 _LANDING = """<!DOCTYPE html>
 <html lang="en">
@@ -53,16 +54,25 @@ def _run_notebooks(app: Sphinx, _: object, names: list[str]) -> None:
         refresh(_chapters(app, names))
     except NotebookError as error:
         raise SphinxError(str(error)) from None
+    # Chapters are numbered in the order of the contents, from the introduction's 0.
+    pages = contents(Path(app.srcdir))
+    numbers: dict[tuple[str, str], str] = {}
+    for chapter in _chapters(app, app.env.found_docs.intersection(pages)):
+        numbers |= figure_numbers(chapter, pages.index(chapter.name))
+    app.env.noisynet_figures = numbers  # type: ignore[attr-defined]
 
 
 def _supply_outputs(app: Sphinx, name: str, source: list[str]) -> None:
+    numbers = app.env.noisynet_figures  # type: ignore[attr-defined]
+    if str(app.env.doc2path(name)).endswith(".md"):
+        source[0] = with_references(source[0], name, numbers)
     for chapter in _chapters(app, [name]):
-        notebook = for_sphinx(chapter, Path(app.outdir))
-        for number, cell in enumerate(code_cells(notebook), 1):
+        notebook = for_sphinx(chapter, Path(app.outdir), numbers)
+        for cell in code_cells(notebook):
             for output in cell.outputs:
                 if output.get("name") == "stderr":
                     logging.getLogger(__name__).warning(
-                        "code cell %d wrote to stderr: %s", number, output.text, location=name
+                        "a code cell wrote to stderr: %s", output.text, location=name
                     )
         source[0] = nbformat.writes(notebook)
 

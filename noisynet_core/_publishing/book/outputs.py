@@ -1,35 +1,82 @@
-"""Turning a finished run into the notebook that Sphinx reads."""
+"""Turning a finished run into the notebook that Sphinx reads.
+
+Neighbouring hidden cells become one fold, and figures get their numbers. A link to a figure or to
+an entry of ``references.bib`` keeps its own words in JupyterLab, and here becomes "Figure 4.2" or
+a citation.
+"""
 
 import base64
 import hashlib
+import itertools
+import posixpath
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import nbformat
+from sphinx.util import logging
 
 from noisynet_core._publishing.book.execution import Chapter, code_cells
 
-_FOLDED = {"parameters": "parameters", "solution": "solution", "hide-cell": "code and output"}
+Numbers = Mapping[tuple[str, str], str]  # from a page's name and a figure's name to "4.2"
+
+_FOLDED = {
+    "parameters": "parameters and code",
+    "solution": "solution",
+    "hide-cell": "code and output",
+}
 
 
-def for_sphinx(chapter: Chapter, site: Path) -> Any:
+def figure_numbers(chapter: Chapter, number: int) -> Numbers:
+    """The numbers of the figures in a chapter's last run."""
+    cells = code_cells(nbformat.read(chapter.executed, as_version=4))
+    marks = [_details(output) for cell in cells for output in cell.outputs]
+    names = [mark["name"] for mark in marks if "caption" in mark]
+    if len(set(names)) < len(names):
+        _warn(f"two figures share a name, among {', '.join(names)}", chapter.name)
+    return {(chapter.name, name): f"{number}.{k}" for k, name in enumerate(names, 1)}
+
+
+def with_references(markdown: str, page: str, numbers: Numbers) -> str:
+    """A page's Markdown, with its links to figures and to works in the book's own form."""
+
+    def figure(link: re.Match[str]) -> str:
+        stem = (link["file"] or "").removesuffix(".ipynb")
+        target = posixpath.normpath(posixpath.join(page, "..", stem)) if stem else page
+        if number := numbers.get((target, link["name"])):
+            return _figure_link(stem and f"{stem}.html", link["name"], number)
+        _warn(f"{target} has no figure {link['name']!r}", page)
+        return link[0]
+
+    to_figure = r"\[[^][]*\]\((?P<file>[\w./-]+\.ipynb)?#figure-(?P<name>[\w.+-]+)\)"
+    to_work = r"\[[^][]*\]\([\w./-]*references\.bib#(\w+)\)"
+    return re.sub(to_work, r"{cite:t}`\1`", re.sub(to_figure, figure, markdown))
+
+
+def for_sphinx(chapter: Chapter, site: Path, numbers: Numbers) -> Any:
     """The chapter's present prose with its last run's outputs. Pictures go to files in ``site``."""
     notebook = chapter.read()
     run = nbformat.read(chapter.executed, as_version=4)
-    up = "../" * chapter.name.count("/")
     for cell, done in zip(code_cells(notebook), code_cells(run), strict=True):
-        cell.outputs, cell.execution_count = done.outputs, done.execution_count
-        tags = cell.metadata.get("tags", [])
-        if what := next((words for tag, words in _FOLDED.items() if tag in tags), None):
-            prompts = {"code_prompt_show": f"Show {what}", "code_prompt_hide": f"Hide {what}"}
-            cell.metadata.setdefault("mystnb", prompts)
-        for output in cell.outputs:
-            if details := output.get("metadata", {}).get("noisynet"):
-                output.data = {"text/markdown": _markdown(output.data, details, site, up)}
+        # The fold shows the parameters, so their values are stated only if the build changed them.
+        cell.outputs = [
+            output
+            for output in done.outputs
+            if _details(output).get("kind") != "parameters" or chapter.overrides()
+        ]
+        cell.execution_count = done.execution_count
+        for output in filter(_details, cell.outputs):
+            markdown = _markdown(output.data, _details(output), chapter, site, numbers)
+            output.data = {"text/markdown": with_references(markdown, chapter.name, numbers)}
+    notebook.cells = _folded(notebook.cells)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = with_references(cell.source, chapter.name, numbers)
     notebook.metadata.pop("noisynet", None)
     notebook.metadata.language_info = run.metadata.language_info
-    link = f'<a download href="{up}_sources/{chapter.name}.ipynb">Download this notebook</a>'
+    source = f"{_up(chapter)}_sources/{chapter.name}.ipynb"
+    link = f'<a download href="{source}">Download this notebook</a>'
     last = nbformat.v4.new_markdown_cell(f'<p class="nc-download">{link}</p>')
     notebook.cells.append(last)
     if notebook.nbformat_minor < 5:
@@ -37,8 +84,35 @@ def for_sphinx(chapter: Chapter, site: Path) -> Any:
     return notebook
 
 
-def _markdown(bundle: dict[str, str], details: dict[str, str], site: Path, up: str) -> str:
+def _folded(cells: list[Any]) -> list[Any]:
+    """The cells, with each run of hidden ones joined under one prompt that says what it hides."""
+
+    def fold(cell: Any) -> object:
+        tags = cell.metadata.get("tags", [])
+        return next((tag for tag in ("hide-input", "hide-cell") if tag in tags), id(cell))
+
+    joined = []
+    for _, (cell, *rest) in itertools.groupby(cells, fold):
+        for other in rest:
+            cell.source += f"\n\n{other.source}"
+            cell.outputs += other.outputs
+        tags = cell.metadata.get("tags", [])
+        if what := next((words for tag, words in _FOLDED.items() if tag in tags), None):
+            prompts = {"code_prompt_show": f"Show {what}", "code_prompt_hide": f"Hide {what}"}
+            cell.metadata.mystnb = cell.metadata.get("mystnb", {}) | prompts
+        joined.append(cell)
+    return joined
+
+
+def _markdown(
+    bundle: dict[str, str], details: dict[str, str], chapter: Chapter, site: Path, numbers: Numbers
+) -> str:
     """One of `Page`'s outputs as MyST, so that its maths, citations and references resolve."""
+    if details["kind"] == "claim":
+        return (
+            f'<details class="nc-claim"><summary>\n\n{details["summary"]}\n\n</summary>'
+            f"\n\n{details['finding']}\n\n</details>"
+        )
     if "text/markdown" in bundle:
         return f'<div class="nc-{details["kind"]}-output">\n\n{bundle["text/markdown"]}\n\n</div>'
     if "caption" not in details:
@@ -49,10 +123,27 @@ def _markdown(bundle: dict[str, str], details: dict[str, str], site: Path, up: s
         name = f"_images/{hashlib.sha256(picture).hexdigest()[:16]}.webp"
         (site / "_images").mkdir(parents=True, exist_ok=True)
         (site / name).write_bytes(picture)
-        return up + name
+        return _up(chapter) + name
 
     body = bundle["text/html"].partition("<figcaption>")[0]
     body = re.sub(r"data:image/webp;base64,([A-Za-z0-9+/=]+)", to_file, body)
     if details["kind"] == "figure":  # a tap opens it at full size
         body = re.sub(r'<img src="([^"]+)"[^>]*>', r'<a href="\1">\g<0></a>', body)
-    return f"{body}<figcaption>\n\n{details['caption']}\n\n</figcaption></figure>"
+    label = _figure_link("", details["name"], numbers[chapter.name, details["name"]])
+    return f"{body}<figcaption>\n\n**{label}.** {details['caption']}\n\n</figcaption></figure>"
+
+
+def _figure_link(file: str, name: str, number: str) -> str:
+    return f'<a class="nc-figure-link" href="{file}#figure-{name}">Figure {number}</a>'
+
+
+def _details(output: Any) -> dict[str, str]:
+    return output.get("metadata", {}).get("noisynet", {})
+
+
+def _up(chapter: Chapter) -> str:
+    return "../" * chapter.name.count("/")
+
+
+def _warn(message: str, page: str) -> None:
+    logging.getLogger(__name__).warning("%s", message, location=page)

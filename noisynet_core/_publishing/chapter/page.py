@@ -11,7 +11,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from noisynet_core._base.checks import number
 from noisynet_core._base.running import someone_is_watching
@@ -24,6 +26,9 @@ class Page:
 
     Prose, captions and table cells are Markdown, with maths between dollar signs. A ``name`` is
     a file name without its ending. ``alt`` describes a picture to a reader who cannot see it.
+
+    The book numbers the figures. It shows the link ``[the map](#figure-NAME)`` as "Figure 4.2",
+    and ``[Stone and Holmes](../book/references.bib#KEY)`` as a citation.
     """
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
@@ -43,6 +48,17 @@ class Page:
         """Show computed prose."""
         markdown = inspect.cleandoc(markdown)
         _show("prose", {"text/markdown": markdown, "text/plain": markdown})
+
+    def check(self, holds: ArrayLike, markdown: str) -> None:
+        """Say what was checked and by what margin, or raise AssertionError if it does not hold.
+
+        ``holds`` is a truth value, or an array or list of them.
+        """
+        markdown = inspect.cleandoc(markdown)
+        if not (np.size(holds) and np.all(holds)):
+            raise AssertionError(f"this check fails: {markdown}")
+        markdown = f"**Checked.** {markdown}"
+        _show("check", {"text/markdown": markdown, "text/plain": markdown})
 
     def table(
         self, header: Sequence[object], rows: Iterable[Sequence[object]], *, caption: str = ""

@@ -139,3 +139,13 @@ def test_mistakes_are_named(page, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(ValueError, match="output_dir must be a folder"):
         nb.start({"seed": 1, "output_dir": tmp_path / "file"})
+
+
+def test_a_check_speaks_or_fails(page, monkeypatch):
+    said = []
+    monkeypatch.setattr("IPython.display.display", lambda bundle, **_: said.append(bundle))
+    page.check(np.arange(3) < 3, "All are below 3.")
+    for failing in (False, [True, False], np.array([np.nan]) < 3, []):
+        with pytest.raises(AssertionError, match="All are small"):
+            page.check(failing, "All are small.")
+    assert [bundle["text/markdown"] for bundle in said] == ["**Checked.** All are below 3."]
