@@ -3,10 +3,10 @@ from . import bounds as bounds
 from . import paper as paper
 from . import plots as plots
 from ._chains.chain import MarkovChain as MarkovChain
-from ._design.result import Achieved as Achieved
+from ._design.evidence import Achieved as Achieved
+from ._design.realising import realise as realise
 from ._design.result import Design as Design
-from ._design.search import realise as realise
-from ._design.storage import load_design as load_design
+from ._design.result import load_design as load_design
 from ._escapes.escape import Escape as Escape
 from ._escapes.escape import log_mean_escape_time as log_mean_escape_time
 from ._escapes.escape import mean_escape_time as mean_escape_time

@@ -31,7 +31,7 @@ def register(commands: Any) -> None:
     add("--time-scale", type=float, help="model time per unit of the chain's (default: chosen)")
     add("--probability-tolerance", type=float, default=0.01, help="absolute (default 0.01)")
     add("--residence-tolerance", type=float, default=0.02, help="relative (default 0.02)")
-    add("--dt", type=float, default=0.05, help="the simulation's step (default 0.05)")
+    add("--dt", type=float, help="a fixed step (default: the step follows the path)")
     add("--threads", type=int, help="default: every core")
     parser.set_defaults(run=run)
 
@@ -66,7 +66,7 @@ def _draw(design: "Design", path: Path) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from noisynet_core._design.search import realise
+    from noisynet_core._design.realising import realise
 
     _check_outputs(options)
     chain = chain_from(options)

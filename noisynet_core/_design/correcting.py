@@ -67,5 +67,5 @@ class Corrector:
         clear = dot(misses, misses) * tally.visits > 10 + 5 * np.bincount(problem.owner)
         self.clear_misses = misses * clear[problem.owner]
         step = self.inverse @ (misses * self.damping[problem.owner])
-        longest = 0.3 if problem.nu >= 0 else 2.0
-        return limited(log_eta - step / max(1.0, np.abs(step).max() / longest))
+        longest = np.where(problem.nu >= 0, 0.3, 2.0)[problem.owner]
+        return limited(log_eta - step / max(1.0, np.abs(step / longest).max()))

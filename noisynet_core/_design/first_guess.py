@@ -5,6 +5,7 @@ The nodes interact only through the idle edges' shift of ν. That shift is what 
 on large graphs: more noise shortens a node's own wait but lengthens everyone else's.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,15 +42,17 @@ class NodeModel:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         network = problem.network(np.zeros(len(problem.odds)))
-        self.passage = passage_time(network, problem.nu, FINISH, VISIT_RADIUS)
+        self.passage = passage_time(network, float(problem.nu.mean()), FINISH, VISIT_RADIUS)
         self.slowing, self.gain = np.zeros(len(problem.active)), np.ones(len(problem.active))
 
     def _rates(self, node: int, shift: float, log_eta: Floats) -> Floats:
-        nu = np.full(len(log_eta), self.problem.nu + self.gain[node] * shift)
+        nu = np.full(len(log_eta), self.problem.nu[node] + self.gain[node] * shift)
         log_wait, log_odds = quick_race(nu, np.exp(log_eta))
         return log_odds - np.logaddexp(log_wait, np.log(self.passage)) - self.slowing[node]
 
     def _shifts(self, log_eta: Floats) -> Floats:
+        if self.problem.compensated:
+            return np.zeros(len(self.problem.active))
         nu = effective_nu(self.problem.network(np.exp(log_eta)))
         return nu[[out[0] for out in self.problem.exits]] - self.problem.nu
 
@@ -64,13 +67,14 @@ class NodeModel:
     def jacobian(self, log_eta: Floats) -> Floats:
         """The derivatives of ``log_rates`` by ``log_eta``."""
         network, shifts = self.problem.network(np.exp(log_eta)), self._shifts(log_eta)
-        matrix = np.empty((len(log_eta), len(log_eta)))
+        matrix = np.zeros((len(log_eta), len(log_eta)))
         for node, out in enumerate(self.problem.exits):
             shift, own = shifts[node], log_eta[out]
             base = self._rates(node, shift, own)
-            nudge = 0.01 * max(network.eta[out].max(), -0.1 * self.problem.nu)
-            by_shift = (self._rates(node, shift + nudge, own) - base) / nudge
-            matrix[out] = np.outer(by_shift, 2 * network.C * jitter(network))
+            if not self.problem.compensated:
+                nudge = 0.01 * max(network.eta[out].max(), -0.1 * self.problem.nu[node])
+                by_shift = (self._rates(node, shift + nudge, own) - base) / nudge
+                matrix[out] = np.outer(by_shift, 2 * network.C * jitter(network))
             for k in out:
                 matrix[out, k] = (self._rates(node, shift, own + 0.01 * (out == k)) - base) / 0.01
         return matrix
@@ -79,10 +83,11 @@ class NodeModel:
         """Match simulated coupled races at these amplitudes; return the largest log correction."""
         network, seed = self.problem.network(np.exp(log_eta)), rng.integers(2**63)
         model, true = [], []
-        for nu in (network.nu, effective_nu(network)):  # the same noise, for a precise difference
+        alone = self.problem.nu[self.problem.owner]
+        for nu in (alone, effective_nu(network)):  # the same noise, for a precise difference
             sampler = Sampler(self.problem, self.passage, np.random.default_rng(seed))
             true.append(np.log(sampler.races(network, 1000, nu).stay))
-            model.append(self._log_stays(log_eta, crowded=nu is not network.nu))
+            model.append(self._log_stays(log_eta, crowded=nu is not alone))
         self.slowing = self.slowing + true[0] - model[0]
         gain = (true[1] - true[0] + 0.03) / (model[1] - model[0] + 0.03)
         self.gain = np.clip(self.gain * gain, 1, 10)
@@ -93,18 +98,18 @@ class NodeModel:
         problem = self.problem
         wanted = np.log(problem.odds / stays[problem.owner])
         grid = np.linspace(np.log(MOST_NOISE), np.log(LEAST_NOISE), 2000)
-        alone = rough_log_time(np.full(len(grid), problem.nu), np.exp(grid))
-        log_eta = np.interp(np.log(stays) - self.slowing, alone, grid)[
-            problem.owner
-        ] + 0.2 * np.log(problem.odds)
-        log_eta = limited(log_eta)
+        alone = [
+            np.interp(wait, rough_log_time(np.full(len(grid), nu), np.exp(grid)), grid)
+            for wait, nu in zip(np.log(stays) - self.slowing, problem.nu, strict=True)
+        ]
+        log_eta = limited(np.array(alone)[problem.owner] + 0.2 * np.log(problem.odds))
         miss = self.log_rates(log_eta) - wanted
         for _ in range(30):
             if np.abs(miss).max() < 0.01:
                 crowding = np.log(stays) - self._log_stays(log_eta, crowded=False)
                 return Guess(log_eta, stays, float(crowding.max()))
             step = np.linalg.lstsq(self.jacobian(log_eta), -miss)[0]
-            step /= max(1.0, np.abs(step).max() / (1.0 if problem.nu >= 0 else 5.0))
+            step /= max(1.0, np.abs(step / np.where(problem.nu >= 0, 1, 5)[problem.owner]).max())
             for share in (1, 0.5, 0.2, 0.05):
                 trial = limited(log_eta + share * step)
                 trial_miss = self.log_rates(trial) - wanted
@@ -115,16 +120,16 @@ class NodeModel:
                 break
         return Guess(log_eta, stays, np.inf)
 
-    def at_usual_scale(self, rng: np.random.Generator) -> Guess:
-        """The quickest sound design, sought again until the model agrees with simulated races."""
-        guess = self._quickest()
+    def calibrated(self, seek: Callable[[], Guess], rng: np.random.Generator) -> Guess:
+        """A design, sought again until the model agrees with simulated races."""
+        guess = seek()
         for _ in range(5):
             if not np.isfinite(guess.crowding) or self.calibrate(guess.log_eta, rng) < 0.15:
                 break
-            guess = self._quickest()
+            guess = seek()
         return guess
 
-    def _quickest(self) -> Guess:
+    def quickest(self) -> Guess:
         """The quickest design whose nodes disturb one another little, or as little as they can."""
         stays = self.problem.stays * (_USUAL_STAY / self.problem.stays.min())
         guess = self.solve(stays)
@@ -142,7 +147,7 @@ class NodeModel:
         floor = max(_LEAST_STAY, stays.min())
         for _ in range(20):
             guess = self.solve(np.maximum(stays, floor))
-            if guess.crowding <= max(_SEVERE, self.problem.nu * len(self.problem.odds) / 2):
+            if guess.crowding <= max(_SEVERE, self.problem.nu[0] * len(self.problem.odds) / 2):
                 break
             floor *= 1.3
         return guess

@@ -7,6 +7,7 @@ import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._chains.chain import MarkovChain
+from noisynet_core._networks.equations import effective_nu
 from noisynet_core._networks.network import Network
 
 VISIT_RADIUS = 0.5
@@ -17,7 +18,9 @@ class Problem:
     """Arrays over "nodes" here cover the active ones only: those that are not absorbing."""
 
     chain: MarkovChain
-    nu: float
+    nu: Floats  # each node's
+    compensated: bool  # whether each edge's ν is lowered by the idle edges' shift
+    shares: Floats  # each node's share of a sample
     eta_p: float
     dt: float
     threads: int
@@ -51,6 +54,10 @@ class Problem:
         """Each active node's target residence, in the chain's time."""
         return self.chain.residence[self.active]
 
+    def sizes(self, n: int | Ints) -> Ints:
+        """Each node's share of a sample of ``n``, with enough left for a standard error."""
+        return np.maximum(np.round(n * self.shares), np.minimum(n, 100)).astype(np.int64)
+
     def pooled(self, n: int) -> int:
         """A node's share of a sample that is read over all nodes together, ``n`` each for a few."""
         return max(20, round(n * min(1, 6 / len(self.active))))
@@ -58,4 +65,8 @@ class Problem:
     def network(self, eta: Floats) -> Network:
         states = self.chain.states
         edges = [(states[i], states[j]) for i, j in self.ends.T]
-        return Network(edges, nu=self.nu, eta=eta, eta_p=self.eta_p, nodes=states)
+        network = Network(edges, nu=self.nu[self.owner], eta=eta, eta_p=self.eta_p, nodes=states)
+        if not self.compensated:
+            return network
+        nu = 2 * network.nu - effective_nu(network)
+        return Network(edges, nu=nu, eta=eta, eta_p=self.eta_p, nodes=states)

@@ -1,48 +1,16 @@
 """A design, with the evidence for it."""
 
 import os
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
-from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._base.display import Shown, Table, with_error
 from noisynet_core._chains.chain import MarkovChain
-from noisynet_core._networks.memory import Memory
+from noisynet_core._design import storage
+from noisynet_core._design.evidence import Achieved
 from noisynet_core._networks.network import Network
-
-
-@dataclass(frozen=True, eq=False)
-class Statistics:
-    """Estimates in node order and model time, named as in ``Itinerary``."""
-
-    dt: float
-    visits: Ints
-    mean_residence: Floats
-    mean_residence_se: Floats
-    transition_matrix: Floats
-    transition_se: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Achieved(Statistics):
-    """What the full network did in the verification, in node order and model time.
-
-    Attributes
-    ----------
-    mean_residence, mean_residence_se, transition_matrix, transition_se, visits, dt
-        As in ``Itinerary``.
-    off_graph : int
-        The jumps that followed no edge.
-    memory : Memory or None
-        The memory test; None if the graph allows no two jumps in a row.
-    half_step : Statistics
-        The first six again, from a smaller sample with half the step.
-    """
-
-    off_graph: int
-    memory: Memory | None
-    half_step: Statistics
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +23,8 @@ class Design(Shown):
         Its nodes are the chain's states, and its ``eta`` are the amplitudes found.
     chain : MarkovChain
         The target.
+    node_states : tuple
+        The state that each node shows.
     time_scale : float
         Model time per unit of the chain's time.
     achieved : Achieved
@@ -67,6 +37,7 @@ class Design(Shown):
 
     network: Network
     chain: MarkovChain
+    node_states: tuple[Hashable, ...]
     time_scale: float
     achieved: Achieved
     converged: bool
@@ -79,9 +50,7 @@ class Design(Shown):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design as JSON, atomically. ``load_design`` reads it back."""
-        from noisynet_core._design.storage import save_design
-
-        save_design(self, path)
+        storage.write(path, **vars(self))
 
     def _checks(self) -> list[str]:
         got, half = self.achieved, self.achieved.half_step
@@ -122,3 +91,8 @@ class Design(Shown):
         )
         notes = [*self._checks(), *self.notes, *self.shortfalls]
         return Table(title, ("state", "", "target", "achieved", "η"), rows, notes)
+
+
+def load_design(path: str | os.PathLike[str]) -> Design:
+    """Read a design that ``Design.save`` or ``noisynet design`` wrote (up to 500 MB)."""
+    return Design(**storage.read(path))

@@ -70,7 +70,7 @@ class Sampler:
         dt = min(0.2, 0.019 / max(np.abs(nu).max(), 10 * network.eta.max() ** 2, 0.01))
         for node, out in enumerate(problem.exits):
             race = Race(nu[out], network.eta[out], a=FINISH, coupling=network.C)
-            for size in _batches(n):
+            for size in _batches(int(problem.sizes(n)[node])):
                 run = race.simulate(size, dt=dt, rng=self.rng, threads=problem.threads)
                 tally.add(node, problem.ends[1, out[run.directions]], run.times + self.passage)
         return tally
@@ -81,7 +81,7 @@ class Sampler:
         """``n`` epochs of the full network at each node, added to ``tally`` if one is given."""
         problem = self.problem
         tally = tally or Tally.empty(problem)
-        for node, wanted in enumerate(np.broadcast_to(n, len(problem.active))):
+        for node, wanted in enumerate(problem.sizes(n)):
             for size in _batches(int(wanted)):
                 run = self._walks(network, np.full(size, problem.active[node]), 1, dt)
                 # Under strong noise a walk can arrive at another node than it set out for.
@@ -91,7 +91,7 @@ class Sampler:
 
     def memory(self, network: Network, n: int) -> Memory | None:
         """The memory test, on about ``n`` epochs a node; None if no walk makes two jumps."""
-        starts = np.repeat(self.problem.active, max(1, n // _MEMORY_WALK))
+        starts = np.repeat(self.problem.active, self.problem.sizes(max(1, n // _MEMORY_WALK)))
         run = self._walks(network, starts, _MEMORY_WALK, self.problem.dt)
         return run.memory() if (np.diff(run.path) == 0).any() else None
 

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from noisynet_core._base import checks
-from noisynet_core._base.checks import Floats, Seed
+from noisynet_core._base.checks import Floats
 from noisynet_core._base.running import progress, thread_count
+from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._design import correcting, verifying
 from noisynet_core._design.first_guess import LEAST_NOISE, Guess, NodeModel
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
@@ -23,97 +24,75 @@ from noisynet_core._design.result import Design
 from noisynet_core._design.sampling import Sampler, Tally
 from noisynet_core._escapes import effort
 from noisynet_core._networks import equations
-from noisynet_core._reading.convert import as_chain
 
 MOST_EDGES = 2000
 _PASSES = 2.0  # the whole search, in multiples of one verification
 _ATTEMPTS = 3
 
 
-def realise(
-    chain: Any,
+def design_chain(
+    chain: MarkovChain,
     *,
-    nu: float = 0.0,
-    time_scale: float | None = None,
-    probability_tolerance: float = 0.01,
-    residence_tolerance: float = 0.02,
-    eta_p: float = 1e-3,
-    dt: float = 0.05,
-    rng: Seed = None,
-    threads: int | None = None,
+    nu: float | Floats,
+    time_scale: float | None,
+    probability_tolerance: float,
+    residence_tolerance: float,
+    eta_p: float,
+    dt: float | None,
+    rng: np.random.Generator,
+    threads: int | None,
+    executor: Any = None,
+    shares: Floats | None = None,
 ) -> Design:
-    """Find one noise amplitude an edge with which a network follows ``chain``, and verify it.
+    """The best design for a chain, verified. The settings are those of ``realise``, and:
 
-    Parameters
-    ----------
-    chain
-        A ``MarkovChain``, or anything that ``read_chain`` takes, with at most 2,000 edges.
     nu
-        The regime, from -0.1 to 0.1: heteroclinic below 0, excitable above.
-    time_scale
-        Model time per unit of the chain's time. By default the shortest stay lasts 50, or longer
-        where the graph is so large that the edges' noises would disturb one another.
-    probability_tolerance, residence_tolerance
-        How far each jump probability (absolutely) and each mean residence (relatively) may miss.
-        The work grows as their inverse square.
-    eta_p, dt, rng, threads
-        As for ``Network`` and its ``itinerary``.
-
-    Returns
-    -------
-    Design
-        The best design found. If ``converged`` is false there is a warning, and ``shortfalls``
-        says which nodes miss and what to change.
+        One number is every edge's ν. An array gives the ν that each state is to feel: the idle
+        edges' shift is taken off its edges' ν, so that the nodes do not disturb one another.
+        It needs a ``time_scale``.
+    shares
+        Each state's share, up to 1, of every sample. Its tolerances widen as 1/√share.
     """
-    problem = _problem(chain, nu, eta_p, dt, threads)
-    tolerances = (
-        _tolerance("probability_tolerance", probability_tolerance),
-        _tolerance("residence_tolerance", residence_tolerance),
-    )
-    if time_scale is not None:
-        time_scale = checks.number("time_scale", time_scale, above=0)
-    seed = np.random.SeedSequence().entropy if rng is None else rng
-    generator, model = checks.generator(seed), NodeModel(problem)  # type: ignore[arg-type]
+    problem = _problem(chain, nu, shares, eta_p, dt, threads)
+    tolerances, model = (probability_tolerance, residence_tolerance), NodeModel(problem)
     least = max(3.4 / tolerances[0] ** 2, 12.5 / tolerances[1] ** 2, 400)
     _refuse_if_endless(problem, problem.stays * (time_scale or 50 / problem.stays.min()), least)
-    guess, scale, slower = _first_guess(model, time_scale, generator)
+    guess, scale, slower = _first_guess(model, time_scale, rng)
     _refuse_if_endless(problem, guess.stays, least)
     n = _sample_size(problem, guess.stays, least)
     target = verifying.Target(problem, problem.stays * scale, *tolerances)
-    with progress(round(_PASSES * n * guess.stays.sum() / problem.dt), "step", "design") as bar:
-        sampler = Sampler(problem, model.passage, generator, lambda steps: bar.update(round(steps)))
+    steps = round(_PASSES * n * (guess.stays * problem.shares).sum() / problem.dt)
+    with progress(steps, "step", "design") as bar:
+        sampler = Sampler(problem, model.passage, rng, lambda steps: bar.update(round(steps)))
         log_eta, tally = _search(model, guess, target, sampler, n)
         network = problem.network(np.exp(log_eta))
         achieved, halved = verifying.complete(target, sampler, network, tally, n)
     shortfalls = verifying.shortfalls(target, tally, halved, achieved, slower)
-    if shortfalls:
-        warnings.warn(f"the design did not converge. {shortfalls[0]}", RuntimeWarning, stacklevel=2)
     return Design(
         network=network,
-        chain=problem.chain,
+        chain=chain,
+        node_states=chain.states,
         time_scale=scale,
         achieved=achieved,
         converged=not shortfalls,
         shortfalls=tuple(shortfalls),
         notes=tuple(verifying.unconfirmed(problem, tally)),
-        probability_tolerance=tolerances[0],
-        residence_tolerance=tolerances[1],
+        probability_tolerance=probability_tolerance,
+        residence_tolerance=residence_tolerance,
         tolerance=VISIT_RADIUS,
-        seed=int(seed) if isinstance(seed, int | np.integer) else None,
+        seed=None,
     )
 
 
-def _tolerance(name: str, value: float) -> float:
-    if not 1e-4 <= checks.number(name, value) <= 0.5:
-        raise ValueError(f"{name} must be a fraction from 0.0001 to 0.5, got {value!r}")
-    return float(value)
-
-
-def _problem(chain: Any, nu: float, eta_p: float, dt: float, threads: int | None) -> Problem:
-    if abs(nu := checks.number("nu", nu)) > 0.1:
-        raise ValueError(f"nu must be from -0.1 to 0.1, got {nu:g}; the paper uses 0 and ±0.01")
-    problem = Problem(as_chain(chain), nu, eta_p, checks.number("dt", dt), thread_count(threads))
-    edges = len(problem.odds)
+def _problem(
+    chain: MarkovChain,
+    nu: float | Floats,
+    shares: Floats | None,
+    eta_p: float,
+    dt: float | None,
+    threads: int | None,
+) -> Problem:
+    edges, active = np.count_nonzero(chain.jumps), chain.jumps.any(1)
     if not edges:
         raise ValueError("every state of the chain is absorbing, so there is nothing to design")
     if edges > MOST_EDGES:
@@ -121,7 +100,16 @@ def _problem(chain: Any, nu: float, eta_p: float, dt: float, threads: int | None
             f"the chain has {edges:,} edges, and a design is limited to {MOST_EDGES:,}; "
             "merge states, or drop the rarest jumps"
         )
-    equations.check_step(problem.network(np.zeros(edges)), dt)
+    problem = Problem(
+        chain,
+        nu=np.broadcast_to(nu, active.shape)[active],
+        compensated=np.ndim(nu) > 0,
+        shares=np.ones(active.sum()) if shares is None else shares[active],
+        eta_p=eta_p,
+        dt=0.05 if dt is None else checks.number("dt", dt),
+        threads=thread_count(threads),
+    )
+    equations.check_step(problem.network(np.zeros(edges)), problem.dt)
     return problem
 
 
@@ -133,10 +121,10 @@ def _refuse_if_endless(problem: Problem, stays: Floats, n: float) -> None:
         f"at state {problem.chain.states[problem.active[stays.argmax()]]!r}",
         "Use a smaller time_scale or wider tolerances, or treat that state as absorbing.",
     )
-    if -problem.nu * stays.max() > -np.log(LEAST_NOISE) - 15:
+    if (-problem.nu * stays).max() > -np.log(LEAST_NOISE) - 15:
         raise ValueError(
-            f"a stay of {stays.max():.3g} at nu={problem.nu:g} needs noise below {LEAST_NOISE:g}; "
-            "use nu=0, or a smaller time_scale"
+            f"a stay of {stays.max():.3g} at nu={problem.nu.min():g} needs noise below "
+            f"{LEAST_NOISE:g}; use nu=0, or a smaller time_scale"
         )
 
 
@@ -145,14 +133,17 @@ def _first_guess(
 ) -> tuple[Guess, float, str]:
     """The start, the time scale, and what to advise should the design fall short."""
     stays = model.problem.stays
-    guess = model.at_usual_scale(rng)
+    if time_scale is not None and model.problem.compensated:
+        guess = model.calibrated(lambda: model.solve(stays * time_scale), rng)
+        return guess, time_scale, f"try time_scale={2 * time_scale:.3g}"
+    guess = model.calibrated(model.quickest, rng)
     scale = usual = float(guess.stays[0] / stays[0])
     if time_scale is not None:
         guess, scale = model.nearest_to(stays * time_scale), time_scale
     if not np.isfinite(guess.crowding):
         raise ValueError(
-            f"no noise gives this chain at nu={model.problem.nu:g}, even with independent exits; "
-            "use nu=0, and drop any jump whose probability is negligible"
+            f"no noise gives this chain at nu={model.problem.nu[0]:g}, even with independent "
+            "exits; use nu=0, and drop any jump whose probability is negligible"
         )
     if scale < 0.9 * usual:
         return guess, scale, f"the stays are too short, so use a time_scale of {usual:.3g} or more"
@@ -161,13 +152,17 @@ def _first_guess(
 
 def _sample_size(problem: Problem, stays: Floats, least: float) -> int:
     """Epochs a node in a verification: about what it takes to pass, or more where that is cheap."""
-    work = stays.sum() / problem.dt * (len(problem.chain.states) + len(problem.odds))
+    work = (
+        (stays * problem.shares).sum()
+        / problem.dt
+        * (len(problem.chain.states) + len(problem.odds))
+    )
     if work * least * _PASSES > 5e12:
         warnings.warn(
             "this design may take an hour or more on a laptop; tolerances twice as wide take a "
             "quarter of the time",
             UserWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return round(least * np.clip(2.5e5 / work, 1, 2))
 

@@ -12,11 +12,11 @@ import numpy as np
 from noisynet_core._base import VERSION, checks
 from noisynet_core._base.files import atomic
 from noisynet_core._chains.chain import MarkovChain
-from noisynet_core._design.result import Achieved, Design, Statistics
+from noisynet_core._design.evidence import Achieved, Statistics
 from noisynet_core._networks.memory import Memory
 from noisynet_core._networks.network import Network
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES = 500_000_000
 _SETTINGS = ("probability_tolerance", "residence_tolerance", "tolerance", "seed")
 
@@ -57,27 +57,31 @@ def _read_statistics(saved: dict[str, Any], n: int) -> dict[str, Any]:
     return found | {"dt": float(saved["dt"]), "visits": checks.frozen(found["visits"].astype(int))}
 
 
-def save_design(design: Design, path: str | os.PathLike[str]) -> None:
-    network, achieved = design.network, design.achieved
+def write(
+    path: str | os.PathLike[str],
+    network: Network,
+    chain: MarkovChain,
+    achieved: Achieved,
+    **design: Any,
+) -> None:
+    """Save a design, given by its fields."""
     content = {
         "format": FORMAT,
         "written_by": f"noisynet-core {VERSION}",
         "nodes": [_plain(node) for node in network.nodes],
+        "node_states": [_plain(state) for state in design["node_states"]],
         "edges": [
             {"source": _plain(source), "target": _plain(target), "eta": float(eta)}
             for (source, target), eta in zip(network.edges, network.eta, strict=True)
         ],
-        "nu": float(network.nu[0]),
+        "nu": network.nu.tolist() if np.ptp(network.nu) else float(network.nu[0]),
         **network._constants,
-        "time_scale": design.time_scale,
-        "converged": design.converged,
-        "shortfalls": design.shortfalls,
-        "notes": design.notes,
+        **{name: design[name] for name in ("time_scale", "converged", "shortfalls", "notes")},
         "dt": achieved.dt,
-        **{name: getattr(design, name) for name in _SETTINGS},
+        **{name: design[name] for name in _SETTINGS},
         "target": {
-            "jumps": _listed(design.chain.jumps),
-            "residence": _listed(design.chain.residence),
+            "jumps": _listed(chain.jumps),
+            "residence": _listed(chain.residence),
         },
         "achieved": {
             **_statistics(achieved),
@@ -91,26 +95,26 @@ def save_design(design: Design, path: str | os.PathLike[str]) -> None:
         scratch.write_text(text + "\n", encoding="utf-8")
 
 
-def load_design(path: str | os.PathLike[str]) -> Design:
-    """Read a design that ``Design.save`` or ``noisynet design`` wrote (up to 500 MB)."""
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """A saved design's fields."""
     if Path(path).stat().st_size > MOST_BYTES:
         raise ValueError(f"{path} is over {MOST_BYTES // 10**6} MB, which no design is")
     try:
         saved = json.loads(Path(path).read_bytes())
-        if saved["format"] == FORMAT:
-            return _design(saved)
+        if saved["format"] in (1, FORMAT):
+            return _fields(saved)
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise ValueError(
             f"{path} is not a whole design ({cause}); make one with `noisynet design`"
         ) from None
     raise ValueError(
-        f"{path} has format {saved['format']!r}, and this version reads format {FORMAT}; "
+        f"{path} has format {saved['format']!r}, and this version reads 1 to {FORMAT}; "
         "upgrade noisynet-core"
     )
 
 
-def _design(saved: dict[str, Any]) -> Design:
+def _fields(saved: dict[str, Any]) -> dict[str, Any]:
     nodes, got = tuple(map(_label, saved["nodes"])), saved["achieved"]
     network = Network(
         [(_label(edge["source"]), _label(edge["target"])) for edge in saved["edges"]],
@@ -120,7 +124,11 @@ def _design(saved: dict[str, Any]) -> Design:
         **{name: saved[name] for name in ("eta_p", *"ACDEF")},
     )
     target = saved["target"]
-    return Design(
+    shown = nodes if saved["format"] == 1 else tuple(map(_label, saved["node_states"]))
+    if len(shown) != len(nodes):
+        raise ValueError(f"node_states does not match the {len(nodes)} nodes")
+    return dict(
+        node_states=shown,
         network=network,
         chain=MarkovChain(nodes, _array(target["jumps"]), _array(target["residence"])),
         time_scale=checks.number("time_scale", saved["time_scale"], above=0),

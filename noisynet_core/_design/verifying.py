@@ -1,7 +1,7 @@
 """Checking a design on the full network, with random numbers that played no part in finding it.
 
 A quantity passes when its estimate lies inside the tolerance by ``_Z`` standard errors. Every node
-gets the same sample, which grows in stages at a node that is still undecided.
+gets its share of one sample size, which grows in stages at a node that is still undecided.
 """
 
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ import numpy as np
 
 from noisynet_core._base.checks import Floats, frozen
 from noisynet_core._base.display import with_error
+from noisynet_core._design.evidence import Achieved, Statistics
 from noisynet_core._design.problem import Problem
-from noisynet_core._design.result import Achieved, Statistics
 from noisynet_core._design.sampling import Sampler, Tally
 from noisynet_core._networks.network import Network
 
@@ -35,7 +35,8 @@ class Target:
         variance = np.maximum(wanted * (1 - wanted), tally.odds * (1 - tally.odds))
         odds = abs(tally.odds - wanted) + z * np.sqrt(variance / tally.visits[:, None])
         stay = (abs(tally.stay - self.stays) + z * tally.stay_se) / self.stays
-        return np.column_stack([odds / self.probability_tolerance, stay / self.residence_tolerance])
+        errors = [odds / self.probability_tolerance, stay / self.residence_tolerance]
+        return np.column_stack(errors) * np.sqrt(self.problem.shares)[:, None]
 
     def worst(self, tally: Tally, z: float = _Z) -> Floats:
         return self.errors(tally, z).max(1)

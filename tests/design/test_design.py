@@ -133,13 +133,14 @@ def test_a_stored_format_1_design_opens_whole(tmp_path):
     stored = Path(__file__).with_name("format_1.json")
     nc.load_design(stored).save(tmp_path / "again.json")
     before, after = (json.loads(path.read_bytes()) for path in (stored, tmp_path / "again.json"))
-    assert before | {"written_by": ""} == after | {"written_by": ""}
+    added = {"format": 2, "written_by": after["written_by"], "node_states": before["nodes"]}
+    assert before | added == after
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"format": 2}', "upgrade"),
+        ('{"format": 3}', "upgrade"),
         ('{"format": 1}', "no 'nodes'"),
         ("[1", "whole"),
         ("[]", "whole"),
@@ -169,7 +170,7 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     Path("chain.csv").write_text("from,a,b\na,0.9,0.1\nb,0.2,0.8\n")
     assert main(["design", "chain.csv", "--nu", "-0.01", "--plot", "d.png", *LOOSE_FLAGS]) == 0
     saved = json.loads(Path("design.json").read_bytes())
-    assert (saved["format"], saved["nu"], saved["converged"]) == (1, -0.01, True)
+    assert (saved["format"], saved["nu"], saved["converged"]) == (2, -0.01, True)
     assert Path("d.png").read_bytes().startswith(b"\x89PNG")
     assert main(["design", "chain.csv", "--time-scale", "0.1", *LOOSE_FLAGS]) == 1
     assert not nc.load_design("design.json").converged
