@@ -8,12 +8,12 @@ import numpy as np
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._escapes.race import Race
-from noisynet_core._networks.equations import effective_nu
+from noisynet_core._networks.equations import effective_nu, rough_log_stays
 from noisynet_core._networks.itinerary import Itinerary
 from noisynet_core._networks.memory import Memory
 from noisynet_core._networks.network import Network
 from noisynet_core._networks.prediction import FINISH
-from noisynet_core._networks.walks import rough_log_stays, run_walks
+from noisynet_core._networks.walks import run_walks
 
 _BATCH = 500_000  # epochs held in memory at once
 _MEMORY_WALK = 4  # epochs

@@ -7,42 +7,21 @@ Its mean solves ``(η²/2) T'' - V' T' = -1`` with T(±a) = 0, so that::
 Higher moments follow from the same kernel, and the whole law from its Laplace transform.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from noisynet_core._base.checks import Floats, Seed, count, number, numbers
 from noisynet_core._escapes.exact import OutOfRangeError, cumulants
-from noisynet_core._escapes.exact.values import each, exp_or_warn, times
+from noisynet_core._escapes.exact.law import Law, escape_law
+from noisynet_core._escapes.exact.values import diffusion, each, exp_or_warn, times
 from noisynet_core._escapes.potential import Diffusion, is_full
-
-if TYPE_CHECKING:
-    from noisynet_core._escapes.exact.law import Law
-    from noisynet_core._escapes.simulation import Exits
+from noisynet_core._escapes.simulation import Exits, simulate_exits
 
 MOST_ORDER = 20
 _USE_LOGS = "log_mean_escape_time gives the logarithm of the mean"
-
-
-def diffusion(nu: float, eta: float, a: float, full: bool) -> Diffusion:
-    """The model for the exact solvers, if it lies in their range."""
-    if eta == 0:
-        raise OutOfRangeError("the exact laws need noise: eta must be greater than 0, got 0")
-    for name, value, low, high in (
-        ("nu", nu, -1e6, 1e6),
-        ("eta", eta, 1e-100, 1e6),
-        ("a", a, 1e-6, 1e3),
-    ):
-        if not low <= value <= high:
-            raise OutOfRangeError(
-                f"the exact laws need {name} between {low:g} and {high:g}, got {value:g}"
-            )
-    return Diffusion(float(nu), float(eta), float(a), full)
 
 
 def _check_start(x0: float, a: float) -> None:
@@ -145,8 +124,6 @@ class Escape:
         return diffusion(self.nu, self.eta, self.a, self.potential == "full")
 
     def _law(self) -> Law:
-        from noisynet_core._escapes.exact.law import escape_law
-
         return escape_law(self._model(), abs(self.x0))
 
     def mean(self) -> float:
@@ -232,8 +209,6 @@ class Escape:
         Exits
             With ``times``, ``sides``, ``mean``, ``mean_se`` and ``unfinished``.
         """
-        from noisynet_core._escapes.simulation import simulate_exits
-
         return simulate_exits(
             nu=np.array([self.nu]),
             eta=np.array([self.eta]),

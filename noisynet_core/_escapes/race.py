@@ -6,23 +6,20 @@ With the coupling C = 0 the exits are independent, as in the paper's model. In t
 inhibit each other, with the network's own constant C.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from noisynet_core._base.checks import Floats, Seed, frozen, number, numbers, one_each
 from noisynet_core._base.display import Shown, Table
-from noisynet_core._escapes.escape import diffusion
 from noisynet_core._escapes.exact import OutOfRangeError
+from noisynet_core._escapes.exact.coupled import solve_coupled
 from noisynet_core._escapes.exact.cumulants import log_mean
+from noisynet_core._escapes.exact.independent import solve_independent
+from noisynet_core._escapes.exact.values import diffusion
 from noisynet_core._escapes.potential import Diffusion
-
-if TYPE_CHECKING:
-    from noisynet_core._escapes.simulation import Exits
+from noisynet_core._escapes.simulation import Exits, simulate_exits
 
 LOG_LONGEST = 645.0  # a mean time of 1e280
 
@@ -138,11 +135,7 @@ class Race:
         if len(models) == 1:
             return float(np.exp(quickest)), np.ones(1)
         if coupled:
-            from noisynet_core._escapes.exact.coupled import solve_coupled
-
             return solve_coupled((models[0], models[1]), self.coupling)
-        from noisynet_core._escapes.exact.independent import solve_independent
-
         return solve_independent(models)
 
     def simulate(
@@ -165,8 +158,6 @@ class Race:
             With ``times``, ``directions`` (the index of each winner), ``sides``, ``mean``,
             ``mean_se`` and ``unfinished``.
         """
-        from noisynet_core._escapes.simulation import simulate_exits
-
         return simulate_exits(
             nu=self.nu,
             eta=self.eta,

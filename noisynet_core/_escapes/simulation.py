@@ -19,7 +19,8 @@ from noisynet_core._base.display import Shown, Table, with_error
 from noisynet_core._base.running import progress, thread_count
 from noisynet_core._engine import normals, race
 from noisynet_core._escapes import effort
-from noisynet_core._escapes.escape import log_mean_escape_time
+from noisynet_core._escapes.exact.cumulants import log_mean
+from noisynet_core._escapes.exact.values import diffusion
 
 _OVERSHOOT = 0.5825971579390107  # -ζ(1/2)/√(2π): a Gaussian walk's mean overshoot, in steps
 
@@ -138,9 +139,8 @@ def _log_expected_time(nu: Floats, eta: Floats, a: float, x0: float, potential: 
         return math.inf
     if a <= 1 and rough.min() < 10:
         return float(rough.min())
-    noisy = eta > 0
-    exact = log_mean_escape_time(nu[noisy], eta[noisy], a=a, x0=x0, potential=potential)
-    return float(np.min(exact))
+    exits = {*zip(nu[eta > 0], eta[eta > 0], strict=True)}
+    return min(log_mean(diffusion(*each, a, potential == "full"), abs(x0)) for each in exits)
 
 
 def simulate_exits(

@@ -5,20 +5,20 @@ stands for the edge in any graph.
 """
 
 import numpy as np
-from scipy import integrate, optimize
+import scipy
 
 from noisynet_core._base.checks import Floats
 from noisynet_core._escapes.effort import barrier_square
-from noisynet_core._networks.network import Network
+from noisynet_core._networks.equations import Equations, drift
 
 _SOURCE, _TARGET = np.eye(3)[:2]
 
 
-def _alone(network: Network, nu: float) -> Network:
-    return Network([(0, 1)], nu=nu, eta=0.0, **network._constants)
+def _alone(network: Equations, nu: float) -> Equations:
+    return Equations((0, 1), ((0, 1),), np.array([nu]), np.zeros(1), **network._constants)
 
 
-def passage_time(network: Network, nu: float, y: float, tolerance: float) -> float:
+def passage_time(network: Equations, nu: float, y: float, tolerance: float) -> float:
     """The time from the source with the edge's cell at ``y`` to the ball about the target."""
     edge = _alone(network, nu)
 
@@ -26,8 +26,8 @@ def passage_time(network: Network, nu: float, y: float, tolerance: float) -> flo
         return float(np.linalg.norm(x - _TARGET)) - tolerance
 
     arrival.terminal = True  # type: ignore[attr-defined]
-    path = integrate.solve_ivp(
-        lambda _, x: edge.drift(x), (0, 200), [1, 0, y], events=arrival, rtol=1e-6, atol=1e-9
+    path = scipy.integrate.solve_ivp(
+        lambda _, x: drift(edge, x), (0, 200), [1, 0, y], events=arrival, rtol=1e-6, atol=1e-9
     )
     if not path.t_events[0].size:
         raise ValueError(
@@ -37,7 +37,7 @@ def passage_time(network: Network, nu: float, y: float, tolerance: float) -> flo
     return float(path.t_events[0][0])
 
 
-def threshold(network: Network, nu: float) -> float:
+def threshold(network: Equations, nu: float) -> float:
     """The distance from the source to the stable manifold of the saddle that guards the edge."""
     if nu <= 0:
         return 0.0
@@ -48,18 +48,18 @@ def threshold(network: Network, nu: float) -> float:
     if nu < 1e-7:  # moving p as well as y gains only O(ν) of the kick
         return scale
     guess = [1, network.E * scale**2 / network.D, scale]
-    saddle = optimize.root(lambda x: edge.drift(x) / [1, 1, scale * nu], guess, tol=1e-13)
+    saddle = scipy.optimize.root(lambda x: drift(edge, x) / [1, 1, scale * nu], guess, tol=1e-13)
     settling = 12 / min(network.D, 2 * network.F)
 
     def overshoot(kick: Floats) -> float:
         """Once p has settled, which side of the saddle y lies on decides the outcome."""
         start = _SOURCE + scale * kick
-        path = integrate.solve_ivp(
-            lambda _, x: edge.drift(x), (0, settling), start, "DOP853", rtol=1e-10, atol=1e-13
+        path = scipy.integrate.solve_ivp(
+            lambda _, x: drift(edge, x), (0, settling), start, "DOP853", rtol=1e-10, atol=1e-13
         )
         return float(path.y[2, -1] - saddle.x[2]) / scale
 
-    best = optimize.minimize(
+    best = scipy.optimize.minimize(
         lambda kick: kick @ kick,
         [0, 0, saddle.x[2] / scale],
         jac=lambda kick: 2 * kick,

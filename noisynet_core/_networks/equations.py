@@ -1,77 +1,92 @@
-"""Handing a network to the engine: the checks on a run's settings, and the engine's edge order."""
+"""The equations of a noisy network: one cell p_j for each node and one y_k for each edge.
 
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+With P2 = Σp², P4 = Σp⁴, Y2 = Σy², B_k = 1 + A - ν_k, and edge k running from α(k) to ω(k),
+
+    dp_j = [p_j (F (1 - P2) + D (p_j² P2 - P4))
+            + E (Σ_{ω(k)=j} y_k² p_α(k)² - Σ_{α(k)=j} y_k² p_ω(k) p_j)] dt + η_p dw
+    dy_k = -y_k ((y_k² - 1)² + A - B_k p_α(k)² + C (Y2 - y_k²)) dt + η_k dw.
+
+Node j is the equilibrium at which p_j = 1 and all else is 0.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats, Ints
-from noisynet_core._engine.field import Field
-from noisynet_core._engine.walk import BlowUp
-from noisynet_core._networks.network import Network
+from noisynet_core._escapes.effort import rough_log_time
+from noisynet_core._networks.graph import Edge
+
+MOST_MATRIX_NODES = 5000
 
 
-def check_step(network: Network, dt: float) -> float:
-    """Refuse a step at which Euler's method is unstable during a passage."""
-    dt = checks.number("dt", dt, above=0)
-    longest = 0.8 / max(network.D, 2 * network.F, 1 + network.A)
-    if dt >= longest:
+@dataclass(frozen=True, eq=False, repr=False)
+class Equations:
+    """A graph and its constants, already checked: what the numerical methods know of a network."""
+
+    nodes: tuple[Hashable, ...]
+    edges: tuple[Edge, ...]
+    nu: Floats
+    eta: Floats
+    eta_p: float
+    A: float
+    C: float
+    D: float
+    E: float
+    F: float
+
+    @cached_property
+    def _ends(self) -> Ints:
+        """The sources and the targets of the edges, as two rows of node positions."""
+        position = {node: j for j, node in enumerate(self.nodes)}
+        return np.array([[position[end] for end in edge] for edge in self.edges], np.int64).T
+
+    @property
+    def _constants(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in ("eta_p", *"ACDEF")}
+
+
+def check_matrix_size(network: Equations, remedy: str) -> int:
+    """The number of nodes, if a matrix over them is small enough."""
+    if (n := len(network.nodes)) > MOST_MATRIX_NODES:
         raise ValueError(
-            f"dt={dt:g} is too long: Euler's method is unstable on this network from "
-            f"dt={longest:.2g}. Use dt={longest * 0.625:.2g} or less"
+            f"a transition matrix is limited to {MOST_MATRIX_NODES:,} nodes, and this network "
+            f"has {n:,}; {remedy}"
         )
-    return dt
+    return n
 
 
-def check_tolerance(tolerance: float) -> float:
-    tolerance = checks.number("tolerance", tolerance, above=0)
-    if tolerance >= math.sqrt(0.5):
-        raise ValueError(
-            f"tolerance={tolerance:g} makes the nodes' balls overlap; it must be below "
-            "1/√2 = 0.707, and 0.5 is usual"
-        )
-    return tolerance
+def drift(network: Equations, x: Floats) -> Floats:
+    """The noise-free velocity at states that lie along the last axis."""
+    n = len(network.nodes)
+    p, y = x.T[:n], x.T[n:]
+    source, target = network._ends
+    q = y * y
+    p2, p4, y2 = (p**2).sum(0), (p**4).sum(0), q.sum(0)
+    dp = p * (network.F * (1 - p2) + network.D * (p * p * p2 - p4))
+    np.add.at(dp, target, network.E * q * p[source] ** 2)
+    np.add.at(dp, source, -network.E * q * p[target] * p[source])
+    drive = (p[source].T ** 2 * (1 + network.A - network.nu)).T
+    return np.concatenate([dp, -y * ((q - 1) ** 2 + network.A - drive + network.C * (y2 - q))]).T
 
 
-@contextmanager
-def explaining_blow_up(network: Network, dt: float) -> Iterator[None]:
-    try:
-        yield
-    except BlowUp:
-        raise ValueError(
-            f"the simulation blew up: dt={dt:g} is too long for nu={network.nu.min():g} and "
-            f"eta={network.eta.max():g}. Try dt={dt / 4:g}"
-        ) from None
-
-
-def jitter(network: Network) -> Floats:
+def jitter(network: Equations) -> Floats:
     """The variance of each edge's cell while the path is away from its source."""
     return network.eta**2 / (2 * (1 + network.A))
 
 
-def effective_nu(network: Network) -> Floats:
+def effective_nu(network: Equations) -> Floats:
     """Each edge's ν while the path waits at its source, raised by the other edges' jitter."""
     source, variance = network._ends[0], jitter(network)
     own = np.bincount(source, variance)[source]
     return network.nu + network.C * np.maximum(variance.sum() - own, 0)
 
 
-def edge_order(network: Network) -> Ints:
-    """The network's edges in the engine's order, which is by source."""
-    return np.argsort(network._ends[0], kind="stable")
-
-
-def field_of(network: Network, dt: float) -> Field:
-    order = edge_order(network)
-    source, target = network._ends[:, order]
-    return Field(
-        first_edge=np.searchsorted(source, np.arange(len(network.nodes) + 1)),
-        target=np.ascontiguousarray(target),
-        B=(1 + network.A - network.nu[order]) * dt,
-        kick=network.eta[order] * math.sqrt(dt),
-        kick_p=network.eta_p * math.sqrt(dt),
-        dt=dt,
-        **{name: getattr(network, name) * dt for name in "ACDEF"},
-    )
+def rough_log_stays(network: Equations) -> Floats:
+    """The log mean stay at each node, roughly: that of its quickest exit, plus the passage."""
+    stays = np.full(len(network.nodes), np.inf)
+    exits = rough_log_time(effective_nu(network), network.eta)
+    np.minimum.at(stays, network._ends[0], exits)
+    return np.logaddexp(stays, 1)

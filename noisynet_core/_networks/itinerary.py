@@ -4,22 +4,18 @@ An epoch runs from a path's arrival in one node's ball to its arrival in another
 """
 
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints, frozen
-from noisynet_core._base.display import Shown, Table, with_error
-from noisynet_core._networks import graph
-from noisynet_core._networks.network import Network
-
-if TYPE_CHECKING:
-    from noisynet_core._networks.memory import Memory
-
-MOST_MATRIX_NODES = 5000
+from noisynet_core._base.display import MOST_ROWS, Shown, Table, with_error
+from noisynet_core._networks import graph, words
+from noisynet_core._networks.equations import Equations
+from noisynet_core._networks.memory import Memory, memory
 
 
 class Estimate(NamedTuple):
@@ -47,7 +43,7 @@ class Itinerary(Shown):
         The independent path that each epoch belongs to. A path's epochs are consecutive.
     """
 
-    network: Network
+    network: Equations
     dt: float
     tolerance: float
     source: Ints
@@ -93,31 +89,23 @@ class Itinerary(Shown):
         If the graph is not strongly connected there is no such thing, and this is the share of
         the epochs that were simulated.
         """
-        from noisynet_core._networks.words import visit_frequencies
-
-        return visit_frequencies(self)[0]
+        return words.visit_frequencies(self._jumps)[0]
 
     @property
     def visit_frequencies_se(self) -> Floats:
         """The standard errors of ``visit_frequencies``, from the spread between paths."""
-        from noisynet_core._networks.words import standard_error, visit_frequencies
-
-        return standard_error(visit_frequencies(self)[1])
+        return words.standard_error(words.visit_frequencies(self._jumps)[1])
 
     def word_probability(self, word: Sequence[Hashable]) -> Estimate:
         """The probability that consecutive visits spell ``word``, a sequence of node labels."""
-        from noisynet_core._networks.words import word_probability
-
         letters = [graph.index_of(self.network.nodes, label, "the letter") for label in word]
         if not letters:
             raise ValueError("the word is empty; give at least one node label")
-        return Estimate(*word_probability(self, letters))
+        return Estimate(*words.word_probability(self._jumps, letters))
 
-    def memory(self) -> "Memory":
+    def memory(self) -> Memory:
         """Test whether the next node depends on the previous one, given the present one."""
-        from noisynet_core._networks.memory import memory
-
-        return memory(self)
+        return memory(self.source, self.target, self.path)
 
     @cached_property
     def _residence(self) -> tuple[Floats, Floats]:
@@ -129,14 +117,12 @@ class Itinerary(Shown):
 
     @cached_property
     def _transitions(self) -> tuple[Floats, Floats]:
-        n, visits = len(self.visits), np.maximum(self.visits, 1)[:, None]
-        if n > MOST_MATRIX_NODES:
-            raise ValueError(
-                f"a transition matrix is limited to {MOST_MATRIX_NODES:,} nodes, and this network "
-                f"has {n:,}; count the pairs in .source and .target instead"
-            )
-        shares = np.bincount(self.source * n + self.target, minlength=n * n).reshape(n, n) / visits
-        return shares, np.sqrt(shares * (1 - shares) / visits)
+        shares = words.transition_shares(self._jumps)
+        return shares, np.sqrt(shares * (1 - shares) / np.maximum(self.visits, 1)[:, None])
+
+    @property
+    def _jumps(self) -> words.Jumps:
+        return words.Jumps(self.network, self.source, self.target, self.path, self.visits)
 
     def _reported(self, values: Floats, if_absorbing: float, *, warn: bool = True) -> Floats:
         values, leavable = values.copy(), np.zeros(len(self.visits), bool)
@@ -153,6 +139,12 @@ class Itinerary(Shown):
             )
         return values
 
+    def _exits(self, node: int) -> tuple[Floats, Floats]:
+        """One row of the transition matrix and of its errors, for a network of any size."""
+        visits = max(self.visits[node], 1)
+        shares = np.bincount(self.target[self.source == node], minlength=len(self.visits)) / visits
+        return shares, np.sqrt(shares * (1 - shares) / visits)
+
     def _table(self) -> Table:
         mean, se = self._residence
         return statistics_table(
@@ -160,7 +152,7 @@ class Itinerary(Shown):
             f"{self.off_graph} jumps off the graph",
             self.network.nodes,
             (self._reported(mean, np.inf, warn=False), se),
-            self._transitions,
+            self._exits,
         )
 
 
@@ -168,11 +160,12 @@ def statistics_table(
     title: str,
     nodes: Sequence[Hashable],
     residence: tuple[Floats, Floats],
-    transitions: tuple[Floats, Floats],
+    exits_of: Callable[[int], tuple[Floats, Floats]],
 ) -> Table:
     """A row for each node, from pairs of values and standard errors."""
     rows = []
-    for node, mean, mean_se, odds, odds_se in zip(nodes, *residence, *transitions, strict=True):
+    for row, (node, mean, mean_se) in enumerate(zip(nodes, *residence, strict=True)):
+        odds, odds_se = exits_of(row) if row < MOST_ROWS else (np.zeros(0), np.zeros(0))
         used = np.flatnonzero(odds).tolist()
         exits = (f"{nodes[j]}: {with_error(odds[j], odds_se[j])}" for j in used)
         stay = "not visited" if np.isnan(mean) else with_error(mean, mean_se)

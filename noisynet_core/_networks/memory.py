@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from noisynet_core._base.checks import Floats
+from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._base.display import Shown, Table
-from noisynet_core._networks.itinerary import Itinerary
 
 _DRAWS = 1999
 
@@ -63,15 +62,16 @@ def _null_statistics(tables: list[tuple[Floats, Floats]]) -> Floats:
     return total
 
 
-def memory(run: Itinerary) -> Memory:
-    joined = np.flatnonzero(run.path[1:] == run.path[:-1])
+def memory(source: Ints, target: Ints, path: Ints) -> Memory:
+    """The test, on epochs laid out as in an itinerary."""
+    joined = np.flatnonzero(path[1:] == path[:-1])
     if not joined.size:
         raise ValueError("no path has two epochs, so memory cannot be tested; simulate more epochs")
-    joined = joined[np.argsort(run.target[joined], kind="stable")]
+    joined = joined[np.argsort(target[joined], kind="stable")]
     tables, gap, variance = [], 0.0, 0.0
-    for epochs in np.split(joined, np.flatnonzero(np.diff(run.target[joined])) + 1):
-        before = np.unique(run.source[epochs], return_inverse=True)[1]
-        after = np.unique(run.target[epochs + 1], return_inverse=True)[1]
+    for epochs in np.split(joined, np.flatnonzero(np.diff(target[joined])) + 1):
+        before = np.unique(source[epochs], return_inverse=True)[1]
+        after = np.unique(target[epochs + 1], return_inverse=True)[1]
         observed = np.zeros((before.max() + 1, after.max() + 1))
         np.add.at(observed, (before, after), 1)
         if min(observed.shape) > 1:

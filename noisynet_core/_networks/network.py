@@ -1,35 +1,25 @@
-"""A noisy network for any directed graph: one cell p_j for each node and one y_k for each edge.
-
-With P2 = Σp², P4 = Σp⁴, Y2 = Σy², B_k = 1 + A - ν_k, and edge k running from α(k) to ω(k),
-
-    dp_j = [p_j (F (1 - P2) + D (p_j² P2 - P4))
-            + E (Σ_{ω(k)=j} y_k² p_α(k)² - Σ_{α(k)=j} y_k² p_ω(k) p_j)] dt + η_p dw
-    dy_k = -y_k ((y_k² - 1)² + A - B_k p_α(k)² + C (Y2 - y_k²)) dt + η_k dw.
-
-Node j is the equilibrium at which p_j = 1 and all else is 0.
-"""
+"""A noisy network for any directed graph, and what one can ask of it."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from noisynet_core._base import checks
-from noisynet_core._base.checks import Floats, Ints, Seed
+from noisynet_core._base.checks import Floats, Seed
 from noisynet_core._base.display import Shown, Table
-from noisynet_core._networks.graph import MOST_CELLS, Edge, per_edge, read_graph
-
-if TYPE_CHECKING:
-    from noisynet_core._networks.itinerary import Itinerary
-    from noisynet_core._networks.prediction import Prediction
-    from noisynet_core._networks.trajectory import Trajectory
+from noisynet_core._networks.connection import threshold
+from noisynet_core._networks.equations import Equations, drift
+from noisynet_core._networks.graph import MOST_CELLS, per_edge, read_graph
+from noisynet_core._networks.itinerary import Itinerary
+from noisynet_core._networks.prediction import Prediction, predict
+from noisynet_core._networks.trajectory import Trajectory, simulate_trajectory
+from noisynet_core._networks.walks import simulate_itinerary
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Network(Shown):
+class Network(Equations, Shown):
     """The noisy network that realises a directed graph.
 
     Parameters
@@ -47,17 +37,6 @@ class Network(Shown):
     A, C, D, E, F
         The constants of the construction; the defaults are the paper's.
     """
-
-    nodes: tuple[Hashable, ...]
-    edges: tuple[Edge, ...]
-    nu: Floats
-    eta: Floats
-    eta_p: float
-    A: float
-    C: float
-    D: float
-    E: float
-    F: float
 
     def __init__(
         self,
@@ -85,16 +64,6 @@ class Network(Shown):
             eta_p=checks.number("eta_p", eta_p, at_least=0),
         )
 
-    @cached_property
-    def _ends(self) -> Ints:
-        """The sources and the targets of the edges, as two rows of node positions."""
-        position = {node: j for j, node in enumerate(self.nodes)}
-        return np.array([[position[end] for end in edge] for edge in self.edges], np.int64).T
-
-    @property
-    def _constants(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("eta_p", *"ACDEF")}
-
     def drift(self, x: ArrayLike) -> Floats:
         """The noise-free velocity at ``x``: p in node order, then y in edge order.
 
@@ -106,15 +75,7 @@ class Network(Shown):
                 f"x has shape {x.shape}; its last axis must hold {n} values of p "
                 f"and then {len(self.edges)} of y"
             )
-        p, y = x.T[:n], x.T[n:]
-        source, target = self._ends
-        q = y * y
-        p2, p4, y2 = (p**2).sum(0), (p**4).sum(0), q.sum(0)
-        dp = p * (self.F * (1 - p2) + self.D * (p * p * p2 - p4))
-        np.add.at(dp, target, self.E * q * p[source] ** 2)
-        np.add.at(dp, source, -self.E * q * p[target] * p[source])
-        drive = (p[source].T ** 2 * (1 + self.A - self.nu)).T
-        return np.concatenate([dp, -y * ((q - 1) ** 2 + self.A - drive + self.C * (y2 - q))]).T
+        return drift(self, x)
 
     def threshold(self, source: Hashable, target: Hashable) -> float:
         """The smallest kick that takes the noise-free system along an edge; 0 where ν ≤ 0.
@@ -122,8 +83,6 @@ class Network(Shown):
         It is the distance from the source to the target's basin, among the edge's three cells.
         It is computed for ν up to 0.5.
         """
-        from noisynet_core._networks.connection import threshold
-
         if (source, target) not in self.edges:
             raise ValueError(f"{(source, target)!r} is not an edge; see network.edges")
         return threshold(self, float(self.nu[self.edges.index((source, target))]))
@@ -136,13 +95,11 @@ class Network(Shown):
         start: Hashable | None = None,
         rng: Seed = None,
         stride: int = 1,
-    ) -> "Trajectory":
+    ) -> Trajectory:
         """One path from the node labelled ``start`` (by default the first).
 
         Every ``stride``-th step is kept, up to 500 million numbers in all.
         """
-        from noisynet_core._networks.trajectory import simulate_trajectory
-
         return simulate_trajectory(self, duration, dt, start, rng, stride)
 
     def itinerary(
@@ -154,7 +111,7 @@ class Network(Shown):
         start: Hashable | None = None,
         rng: Seed = None,
         threads: int | None = None,
-    ) -> "Itinerary":
+    ) -> Itinerary:
         """Simulate ``epochs`` stays at nodes, keeping only where and how long each was.
 
         The epochs are shared among about √epochs independent paths. A path that reaches a node
@@ -176,20 +133,16 @@ class Network(Shown):
         threads
             By default, every core.
         """
-        from noisynet_core._networks.walks import simulate_itinerary
-
         return simulate_itinerary(self, epochs, dt, tolerance, start, rng, threads)
 
     def predict(
         self, *, tolerance: float = 0.5, samples: int = 100_000, rng: Seed = None
-    ) -> "Prediction":
+    ) -> Prediction:
         """Residence times and transition probabilities from each node's own coupled race.
 
         No constant is fitted. Nodes with one or two exits are solved exactly; for the others,
         ``samples`` races are simulated. It presumes faint noise and a small ``nu``.
         """
-        from noisynet_core._networks.prediction import predict
-
         return predict(self, tolerance, samples, rng)
 
     def _table(self) -> Table:

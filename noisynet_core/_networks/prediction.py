@@ -15,9 +15,9 @@ from noisynet_core._base.checks import Floats, Seed
 from noisynet_core._base.display import Shown, Table
 from noisynet_core._escapes.race import Race
 from noisynet_core._networks.connection import passage_time
-from noisynet_core._networks.equations import check_tolerance, effective_nu
+from noisynet_core._networks.equations import Equations, check_matrix_size, effective_nu
 from noisynet_core._networks.itinerary import statistics_table
-from noisynet_core._networks.network import Network
+from noisynet_core._networks.stepping import check_tolerance
 
 FINISH = 0.5  # where the race ends and the passage begins
 
@@ -30,7 +30,7 @@ class Prediction(Shown):
     the model's own error. A node that is never left has a residence of ``inf``.
     """
 
-    network: Network
+    network: Equations
     tolerance: float
     mean_residence: Floats
     mean_residence_se: Floats
@@ -42,13 +42,13 @@ class Prediction(Shown):
             "Prediction from each node's race",
             self.network.nodes,
             (self.mean_residence, self.mean_residence_se),
-            (self.transition_matrix, self.transition_se),
+            lambda node: (self.transition_matrix[node], self.transition_se[node]),
         )
 
 
-def predict(network: Network, tolerance: float, samples: int, rng: Seed) -> Prediction:
+def predict(network: Equations, tolerance: float, samples: int, rng: Seed) -> Prediction:
     tolerance, samples = check_tolerance(tolerance), checks.count("samples", samples, at_least=2)
-    generator, n = checks.generator(rng), len(network.nodes)
+    generator, n = checks.generator(rng), check_matrix_size(network, "predict a part of the graph")
     (source, target), nu = network._ends, effective_nu(network)
     mean, mean_se = np.full(n, np.inf), np.zeros(n)
     matrix, matrix_se = np.zeros((n, n)), np.zeros((n, n))

@@ -12,8 +12,8 @@ from noisynet_core._base.display import Shown, Table
 from noisynet_core._base.running import progress
 from noisynet_core._engine import normals, walk
 from noisynet_core._escapes import effort
-from noisynet_core._networks import equations, graph
-from noisynet_core._networks.network import Network
+from noisynet_core._networks import graph, stepping
+from noisynet_core._networks.equations import Equations
 
 MOST_NUMBERS = 500_000_000
 
@@ -22,7 +22,7 @@ MOST_NUMBERS = 500_000_000
 class Trajectory(Shown):
     """A path: times ``t``, and one row of ``p`` (in node order) and ``y`` (in edge order) each."""
 
-    network: Network
+    network: Equations
     dt: float
     t: Floats
     p: Floats
@@ -43,9 +43,9 @@ class Trajectory(Shown):
 
 
 def simulate_trajectory(
-    network: Network, duration: float, dt: float, start: Hashable | None, rng: Seed, stride: int
+    network: Equations, duration: float, dt: float, start: Hashable | None, rng: Seed, stride: int
 ) -> Trajectory:
-    dt, stride = equations.check_step(network, dt), checks.count("stride", stride)
+    dt, stride = stepping.check_step(network, dt), checks.count("stride", stride)
     duration = checks.number("duration", duration, at_least=dt * stride)
     effort.refuse_if_endless(math.log(duration), 1, dt, "of the path", "Use a shorter duration.")
     n, samples = len(network.nodes), int(duration / (dt * stride) * (1 + 1e-12)) + 1
@@ -58,8 +58,8 @@ def simulate_trajectory(
     x = np.zeros((samples, size))
     x[0, 0 if start is None else graph.index_of(network.nodes, start, "start")] = 1.0
     key = normals.new_key(checks.generator(rng))
-    with equations.explaining_blow_up(network, dt), progress((samples - 1) * stride, "step") as bar:
-        walk.record(equations.field_of(network, dt), key, x, stride, bar.update)
-    y = x[:, n + np.argsort(equations.edge_order(network))]
+    with stepping.explaining_blow_up(network, dt), progress((samples - 1) * stride, "step") as bar:
+        walk.record(stepping.field_of(network, dt), key, x, stride, bar.update)
+    y = x[:, n + np.argsort(stepping.edge_order(network))]
     t = np.arange(samples) * (dt * stride)
     return Trajectory(network, dt, *map(checks.frozen, (t, x[:, :n].copy(), y)))

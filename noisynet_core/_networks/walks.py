@@ -7,19 +7,19 @@ from collections.abc import Hashable
 import numpy as np
 
 from noisynet_core._base import checks
-from noisynet_core._base.checks import Floats, Ints, Seed
+from noisynet_core._base.checks import Ints, Seed
 from noisynet_core._base.running import progress, thread_count
 from noisynet_core._engine import normals, walk
 from noisynet_core._escapes import effort
-from noisynet_core._networks import equations, graph
+from noisynet_core._networks import graph, stepping
+from noisynet_core._networks.equations import Equations, jitter, rough_log_stays
 from noisynet_core._networks.itinerary import Itinerary
-from noisynet_core._networks.network import Network
 
 _PATIENCE = 1000  # an epoch this many times the longest expected stay means that a path is lost
 
 
 def simulate_itinerary(
-    network: Network,
+    network: Equations,
     epochs: int,
     dt: float,
     tolerance: float,
@@ -28,7 +28,7 @@ def simulate_itinerary(
     threads: int | None,
 ) -> Itinerary:
     epochs = checks.count("epochs", epochs, at_most=effort.MOST_RESULTS)
-    dt, tolerance = equations.check_step(network, dt), equations.check_tolerance(tolerance)
+    dt, tolerance = stepping.check_step(network, dt), stepping.check_tolerance(tolerance)
     walks = min(epochs, 2 ** max(1, round(math.log2(epochs) / 2)))
     leavable = np.unique(network._ends[0])
     if start is None:
@@ -59,15 +59,7 @@ def simulate_itinerary(
     return result
 
 
-def rough_log_stays(network: Network) -> Floats:
-    """The log mean stay at each node, roughly: that of its quickest exit, plus the passage."""
-    stays = np.full(len(network.nodes), np.inf)
-    exits = effort.rough_log_time(equations.effective_nu(network), network.eta)
-    np.minimum.at(stays, network._ends[0], exits)
-    return np.logaddexp(stays, 1)
-
-
-def _reachable(network: Network, starts: Ints) -> Ints:
+def _reachable(network: Equations, starts: Ints) -> Ints:
     """The nodes with outgoing edges that a path can come to."""
     onward: dict[int, list[int]] = {}
     for source, target, eta in zip(*network._ends.tolist(), network.eta, strict=True):
@@ -79,7 +71,7 @@ def _reachable(network: Network, starts: Ints) -> Ints:
     return np.array(sorted(seen & set(onward)))
 
 
-def _lead_ins(network: Network, starts: Ints) -> Ints:
+def _lead_ins(network: Equations, starts: Ints) -> Ints:
     """For each walk, an edge by which it arrives at its start; -1 where none will do."""
     usable = np.flatnonzero((network.eta > 0) & (network.nu < 0.25))
     usable = usable[np.argsort(network._ends[1, usable], kind="stable")]
@@ -89,7 +81,7 @@ def _lead_ins(network: Network, starts: Ints) -> Ints:
 
 
 def run_walks(
-    network: Network,
+    network: Equations,
     starts: Ints,
     quotas: Ints,
     dt: float,
@@ -100,13 +92,13 @@ def run_walks(
 ) -> Itinerary:
     """One walk from each of ``starts``, for its quota of epochs. The settings are checked ones."""
     threads, epochs = thread_count(threads), int(quotas.sum())
-    unrest = math.sqrt(equations.jitter(network).sum() + network.eta_p**2 / (4 * network.F))
+    unrest = math.sqrt(jitter(network).sum() + network.eta_p**2 / (4 * network.F))
     if tolerance < unrest:
         raise ValueError(
             f"tolerance={tolerance:g} is less than the noise's own jitter, {unrest:.2g}, so visits "
             "would go unseen; use a larger tolerance (0.5 is usual) or less noise"
         )
-    lead_in, position = _lead_ins(network, starts), np.argsort(equations.edge_order(network))
+    lead_in, position = _lead_ins(network, starts), np.argsort(stepping.edge_order(network))
     source, target, steps, opens_path = (np.zeros(epochs, np.int64) for _ in range(4))
     job = walk.Job(
         first_epoch=np.concatenate([[0], np.cumsum(quotas)]),
@@ -121,8 +113,8 @@ def run_walks(
         opens_path=opens_path,
     )
     try:
-        with equations.explaining_blow_up(network, dt), progress(epochs, "epoch") as bar:
-            walk.run(equations.field_of(network, dt), job, threads, bar.update)
+        with stepping.explaining_blow_up(network, dt), progress(epochs, "epoch") as bar:
+            walk.run(stepping.field_of(network, dt), job, threads, bar.update)
     except walk.Stuck:
         raise ValueError(
             f"a path came within tolerance={tolerance:g} of no new node for a time of "

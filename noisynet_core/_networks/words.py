@@ -7,14 +7,32 @@ estimate, and the paths are independent.
 """
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
 from noisynet_core._base.checks import Floats, Ints
-from noisynet_core._networks.itinerary import Itinerary
+from noisynet_core._networks.equations import Equations, check_matrix_size
 
 _MOST_GROUPS = 1024  # more paths than this are pooled
+
+
+class Jumps(NamedTuple):
+    """An itinerary without its durations."""
+
+    network: Equations
+    source: Ints
+    target: Ints
+    path: Ints
+    visits: Ints
+
+
+def transition_shares(run: Jumps) -> Floats:
+    """The share of the jumps from each node (row) that reached each other node (column)."""
+    n = check_matrix_size(run.network, "count the pairs in .source and .target instead")
+    counts = np.bincount(run.source * n + run.target, minlength=n * n).reshape(n, n)
+    return counts / np.maximum(run.visits, 1)[:, None]
 
 
 def standard_error(pulls: Floats) -> Floats:
@@ -29,7 +47,7 @@ def _connected(source: Ints, target: Ints, n: int) -> bool:
     return bool(csgraph.connected_components(links, connection="strong")[0] == 1)
 
 
-def visit_frequencies(run: Itinerary) -> tuple[Floats, Floats]:
+def visit_frequencies(run: Jumps) -> tuple[Floats, Floats]:
     """The frequencies, and each path's pull on them."""
     n, group = len(run.visits), run.path % _MOST_GROUPS
 
@@ -47,14 +65,14 @@ def visit_frequencies(run: Itinerary) -> tuple[Floats, Floats]:
             )
         shares, counts = run.visits / len(run.source), per_path(run.source)
         return shares, (counts - counts.sum(1, keepdims=True) * shares) / len(run.source)
-    matrix = run._transitions[0]
+    matrix = transition_shares(run)
     shares = np.linalg.solve((np.eye(n) - matrix + 1).T, np.ones(n)).astype(np.float64)
     weight = (shares / run.visits)[run.source]
     surprise = per_path(run.target, weight) - per_path(run.source, weight) @ matrix
     return shares, np.linalg.solve((np.eye(n) - matrix + shares).T, surprise.T).T.astype(np.float64)
 
 
-def word_probability(run: Itinerary, letters: list[int]) -> tuple[float, float]:
+def word_probability(run: Jumps, letters: list[int]) -> tuple[float, float]:
     """The first letter's frequency times the share of its visits that the rest follows."""
     shares, pulls = visit_frequencies(run)
     first, jumps = letters[0], len(letters) - 1
@@ -80,7 +98,7 @@ def word_probability(run: Itinerary, letters: list[int]) -> tuple[float, float]:
     return float(shares[first] * follows), float(error)
 
 
-def _room(run: Itinerary, epochs: Ints, last: Ints) -> Ints:
+def _room(run: Jumps, epochs: Ints, last: Ints) -> Ints:
     """How many jumps from each of ``epochs`` are known: all of them, if its path is absorbed."""
     absorbed = ~np.isin(run.target[last], run.network._ends[0])
     return np.where(absorbed, len(run.source), last - epochs + 1)

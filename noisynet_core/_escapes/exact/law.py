@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.polynomial import chebyshev
 from scipy import special
-from scipy.interpolate import CubicHermiteSpline
 
 from noisynet_core._base.checks import Floats
 from noisynet_core._escapes.exact import OutOfRangeError, cumulants
@@ -48,7 +48,9 @@ class Law:
     span: float
     remaining: float
     log_rate: float
-    table: CubicHermiteSpline  # of the distribution function and the density, against t - delay
+    table: (
+        scipy.interpolate.CubicHermiteSpline
+    )  # of the distribution function and the density, against t - delay
 
     def _parts(self, t: Floats) -> tuple[Floats, Floats, Floats]:
         """The tabulated cdf and pdf at t or at the table's end, and the e-folds of decay since."""
@@ -196,7 +198,9 @@ def _invert(model: Diffusion, x0: float, ratio: float) -> Law:
         if over.any():
             end = int(over.argmax())
             times, *columns = np.hstack([*pieces, piece[:, : end + 1]])
-            table = CubicHermiteSpline(times, np.transpose(columns[:2]), np.transpose(columns[1:3]))
+            table = scipy.interpolate.CubicHermiteSpline(
+                times, np.transpose(columns[:2]), np.transpose(columns[1:3])
+            )
             remaining = 1 - cdf[end] if lasting[end] else 0.0
             law = Law(delay, rise, times[-1], remaining, log_rate, table)
             return _match_mean(law, cumulants.log_mean(model, x0))

@@ -7,6 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisynet_core._base.checks import Floats, numbers
+from noisynet_core._escapes.exact import OutOfRangeError
+from noisynet_core._escapes.potential import Diffusion
+
+
+def diffusion(nu: float, eta: float, a: float, full: bool) -> Diffusion:
+    """The model for the exact solvers, if it lies in their range."""
+    if eta == 0:
+        raise OutOfRangeError("the exact laws need noise: eta must be greater than 0, got 0")
+    for name, value, low, high in (
+        ("nu", nu, -1e6, 1e6),
+        ("eta", eta, 1e-100, 1e6),
+        ("a", a, 1e-6, 1e3),
+    ):
+        if not low <= value <= high:
+            raise OutOfRangeError(
+                f"the exact laws need {name} between {low:g} and {high:g}, got {value:g}"
+            )
+    return Diffusion(float(nu), float(eta), float(a), full)
 
 
 def exp_or_warn(logarithm: ArrayLike, what: str, remedy: str, *, stacklevel: int = 3) -> Floats:
