@@ -23,7 +23,7 @@ from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._design.result import Design
 from noisynet_core._design.sampling import Sampler, Tally
 from noisynet_core._escapes import effort
-from noisynet_core._networks import equations
+from noisynet_core._networks import stepping
 
 MOST_EDGES = 2000
 _PASSES = 2.0  # the whole search, in multiples of one verification
@@ -109,7 +109,7 @@ def _problem(
         dt=0.05 if dt is None else checks.number("dt", dt),
         threads=thread_count(threads),
     )
-    equations.check_step(problem.network(np.zeros(edges)), problem.dt)
+    stepping.check_step(problem.network(np.zeros(edges)), problem.dt)
     return problem
 
 

@@ -1,8 +1,11 @@
 """Reading a user's directed graph: its nodes, its edges, and values given for each edge."""
 
+import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
+
+import numpy as np
 
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats
@@ -62,13 +65,38 @@ def _refuse_repeats(what: str, items: Iterable[Hashable]) -> None:
         raise ValueError(f"{what} {item!r} is repeated; give each {what} once")
 
 
+def _labels(name: str, value: Any) -> list[Hashable] | None:
+    """The index of a pandas Series or an xarray vector, unless it only numbers a table's rows."""
+    if hasattr(value, "dims") and value.ndim == 1:
+        value = value.to_series()
+    index: Any = getattr(value, "index", None)
+    if not hasattr(index, "nlevels") or value.ndim != 1 or not len(index):
+        return None
+    if index.dtype.kind not in "iu":
+        return list(index)
+    if not index.is_monotonic_increasing:
+        warnings.warn(
+            f"{name}'s index is out of order and names no edges, so its values are taken as they "
+            f"stand, in the order of the edges; pass {name}.to_numpy() if that is meant",
+            UserWarning,
+            stacklevel=4,
+        )
+    return None
+
+
 def per_edge(
     name: str, value: Any, edges: tuple[Edge, ...], at_least: float | None = None
 ) -> Floats:
     """One value an edge, from a number, a sequence in edge order, or a mapping from edges."""
+    if (labels := _labels(name, value)) is not None:
+        _refuse_repeats(f"{name}'s label", labels)
+        value = dict(zip(labels, np.asarray(value), strict=True))
     if isinstance(value, Mapping):
         if odd := set(value) ^ set(edges):
-            raise ValueError(f"{name} must have exactly the edges as its keys; check {odd.pop()!r}")
+            raise ValueError(
+                f"{name} must have exactly the edges as its keys; check {odd.pop()!r}, "
+                "or give a plain list in the order of the edges"
+            )
         value = [value[edge] for edge in edges]
     return checks.one_each(name, value, len(edges), "edge", at_least=at_least)
 

@@ -29,7 +29,8 @@ class Network(Equations, Shown):
         Nodes and edges may number 100,000 in all.
     nu, eta
         Each edge's bifurcation parameter (heteroclinic below 0, excitable above) and noise
-        amplitude: one number, a sequence in edge order, or a mapping from edges.
+        amplitude: one number, a sequence in edge order, or a mapping or pandas Series keyed by
+        edge.
     eta_p
         The noise on the node cells.
     nodes

@@ -48,9 +48,7 @@ class Law:
     span: float
     remaining: float
     log_rate: float
-    table: (
-        scipy.interpolate.CubicHermiteSpline
-    )  # of the distribution function and the density, against t - delay
+    table: "scipy.interpolate.PPoly"  # the distribution function and density, against t - delay
 
     def _parts(self, t: Floats) -> tuple[Floats, Floats, Floats]:
         """The tabulated cdf and pdf at t or at the table's end, and the e-folds of decay since."""
