@@ -2,22 +2,29 @@
 PYTHON ?= $(shell for p in python3.11 python3; do $$p -c '' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 READY := .venv/.noisynet-ready
+JOBS ?= $(shell $(BIN)/python -c 'from noisynet_core._base.running import thread_count as n; print(min(n(None), 8))')
+# worksteal keeps neighbouring tests on one worker, so that they share their costly fixtures.
+PYTEST = $(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal
 
 # uv is quick, but does not read pip's settings; pip takes over where those matter.
 install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(1) \
 	|| $(BIN)/python -m pip install --quiet $(1)
 
-.PHONY: book test lab bench lock setup clean
+.PHONY: book test test-slow lab bench lock setup clean
 .NOTPARALLEL:
 
 book: $(READY)  ## Run the notebooks and write the book to _build/html
 	$(BIN)/noisynet book . $(ARGS)
 
-test: $(READY)  ## Lint, check types and run the tests; ARGS goes to pytest
+test: $(READY)  ## Lint, check types and layers, and run the quick tests; ARGS goes to pytest
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/python -m pytest $(ARGS)
+	! grep -q tool.importlinter pyproject.toml || $(BIN)/lint-imports
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(READY)  ## Run the long tests; those in a browser need make book first
+	$(PYTEST) -m slow $(ARGS)
 
 lab: $(READY)  ## Open JupyterLab on the notebooks
 	PATH="$(CURDIR)/$(BIN):$$PATH" JUPYTER_PREFER_ENV_PATH=1 \

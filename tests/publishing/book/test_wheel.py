@@ -22,6 +22,7 @@ def run(folder, *command, status=0):
     return done.stdout + done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.install
 def test_a_plain_install_names_the_extra_and_the_extra_builds_the_book(tmp_path):
     uv, python = (sys.executable, "-m", "uv"), tmp_path / "env/bin/python"

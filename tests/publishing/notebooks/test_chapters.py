@@ -76,6 +76,7 @@ def test_each_parameter_has_help_and_another_value(path):
     assert set(other_values(path)) == names - PLUMBING
 
 
+@pytest.mark.slow
 @each_chapter
 def test_it_runs_quietly_and_saves_only_when_asked(path, small):
     plain, saving = small(path), small(path, output_dir="saved/here")
@@ -94,6 +95,7 @@ def test_it_runs_quietly_and_saves_only_when_asked(path, small):
         assert any(name.endswith((".csv", ".nc")) for name in saved)
 
 
+@pytest.mark.slow
 @each_chapter
 def test_each_parameter_changes_the_result(path, small):
     usual = small(path)
@@ -102,6 +104,7 @@ def test_each_parameter_changes_the_result(path, small):
     assert [name for name, run in runs.items() if run.result().shown() == expected] == []
 
 
+@pytest.mark.slow
 @each_chapter
 def test_a_misspelt_name_fails_with_a_suggestion(path, small):
     run = small(path, ouput_dir="saved").result()
@@ -109,6 +112,7 @@ def test_a_misspelt_name_fails_with_a_suggestion(path, small):
     assert "Did you mean 'output_dir'?" in run.log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [path for path in NOTEBOOKS if "scheduler" in inspect_notebook(path)],
