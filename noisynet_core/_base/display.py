@@ -1,11 +1,26 @@
 """How results show themselves: one table, as text in a terminal and as HTML in a notebook."""
 
+import codecs
 import html
 import math
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 MOST_ROWS = 60
+SPELT_OUT = "noisynet-spelt-out"  # a handler of encoding errors, like "replace"
+_GREEK = {"α": "alpha", "β": "beta", "η": "eta", "ν": "nu", "π": "pi", "σ": "sigma", "χ": "chi"}
+_SIGNS = {"±": "+/-", "−": "-", "×": "x", "→": "->", "≤": "<=", "≥": ">=", "∞": "inf", "…": "..."}
+
+
+def _spell_out(error: Any) -> tuple[str, int]:
+    """A lone symbol by its name; anything else, such as a word in Greek, by its code points."""
+    name = (_GREEK | _SIGNS).get(error.object[error.start : error.end])
+    return (name, error.end) if name else codecs.backslashreplace_errors(error)
+
+
+codecs.register_error(SPELT_OUT, _spell_out)
 
 
 def with_error(value: float, error: float) -> str:
@@ -25,6 +40,12 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
+def _for_stdout(text: object) -> str:
+    """Printable text in the letters that standard output has: a Windows pipe lacks ν and →."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return printable(text).encode(encoding, SPELT_OUT).decode(encoding)
+
+
 @dataclass(frozen=True)
 class Table:
     """A titled table of plain text. Every cell is escaped, so labels stay text."""
@@ -34,19 +55,19 @@ class Table:
     rows: Sequence[Sequence[object]]
     notes: Sequence[str] = ()
 
-    def _cells(self) -> tuple[list[list[str]], list[str]]:
+    def _cells(self, shown: Callable[[object], str]) -> tuple[list[list[str]], list[str]]:
         hidden = len(self.rows) - MOST_ROWS
-        notes = [f"({hidden} more rows)"] * (hidden > 0) + [printable(n) for n in self.notes]
-        return [[printable(c) for c in row] for row in (self.header, *self.rows[:MOST_ROWS])], notes
+        notes = [f"({hidden} more rows)"] * (hidden > 0) + [shown(n) for n in self.notes]
+        return [[shown(c) for c in row] for row in (self.header, *self.rows[:MOST_ROWS])], notes
 
     def text(self) -> str:
-        cells, notes = self._cells()
+        cells, notes = self._cells(_for_stdout)
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-        return "\n".join([printable(self.title), *lines, *notes])
+        return "\n".join([_for_stdout(self.title), *lines, *notes])
 
     def html(self) -> str:
-        (header, *rows), notes = self._cells()
+        (header, *rows), notes = self._cells(printable)
 
         def line(tag: str, row: list[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in row) + "</tr>"

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -58,6 +59,7 @@ def someone_is_watching() -> bool:
 
 class _Bar(tqdm):
     monitor_interval = 0  # tqdm's monitor is a thread, and threads make fork unsafe
+    _lock = threading.RLock()  # tqdm's own would fix multiprocessing's start method for good
 
 
 @contextmanager

@@ -9,10 +9,14 @@ import warnings
 from collections.abc import Sequence
 
 from noisynet_core._base import VERSION
+from noisynet_core._base.display import SPELT_OUT
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a subcommand. Exit status: 0 done, 1 the work fell short, 2 bad input, 130 Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # it may lack ν, ± or a label's letters
+            stream.reconfigure(errors=SPELT_OUT)
     parser = argparse.ArgumentParser(
         prog="noisynet", description="Noisy networks: build the book, read a chain, design noise."
     )
@@ -21,8 +25,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for module in pkgutil.iter_modules(__path__):
         importlib.import_module(f"{__name__}.{module.name}").register(commands)
     options = parser.parse_args(arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # for consoles without ν, ± or a label's letters
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)

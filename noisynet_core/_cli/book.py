@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from noisynet_core._base.files import user_path
 from noisynet_core._publishing.book.sources import is_book, require_extra, unpack
 
 DEFAULT_FOLDER = "noisynet-book"
@@ -19,7 +20,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "folder",
         nargs="?",
-        type=Path,
+        type=user_path,
         metavar="DIR",
         help=f"by default this folder if it holds the sources or is empty, else {DEFAULT_FOLDER}",
     )
@@ -33,7 +34,7 @@ def run(options: argparse.Namespace) -> int:
     require_extra("jupyter_book", "papermill", "ipykernel", "sphinx_proof")
     from noisynet_core._publishing.book.build import build
 
-    folder = (options.folder or _default_folder()).expanduser().resolve()
+    folder = (options.folder or _default_folder()).resolve()
     if written := unpack(folder):
         print(f"copied {len(written)} source files to {folder}", flush=True)
     return 0 if build(folder, small=options.small) else 1

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import config, njit
 
 # Kernels allocate nothing, so they need no reference counting (_nrt) in their loops.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
@@ -21,9 +21,15 @@ def helper(function: Callable[..., Any]) -> Any:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, with a cache wherever one can be written."""
+    if getattr(config, "DISABLE_JIT", False):
+        return _needs_compiling
     # numba names a cache file after the function and watches only that function's own file.
     function.__qualname__ += f"_{_DIGEST}"
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable
         return njit(**_OPTIONS)(function)
+
+
+def _needs_compiling(*_: object) -> None:
+    raise RuntimeError("the simulator has no pure Python form; unset NUMBA_DISABLE_JIT to use it")

@@ -117,7 +117,8 @@ class Text:
 def settle(namespace: dict[str, Any], rules: Mapping[str, Rule]) -> dict[str, Any]:
     """Convert the parameters in place and return them, or raise one error with every fault."""
     rules = {**rules, "seed": Count(0, 2**63 - 1), "output_dir": Text()}
-    faults = [_unknown(n, rules) for n in _names_given(namespace.get("_ih", [])) if n not in rules]
+    known = {*rules, "PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"}  # from --inject-paths
+    faults = [_unknown(n, rules) for n in _names_given(namespace.get("_ih", [])) if n not in known]
     values = {}
     for name, rule in rules.items():
         if name not in namespace:

@@ -28,8 +28,9 @@ def notebook(tmp_path):
     [
         "-p nu -0.01 -p eta 1e-3 -p n 1e5 -p etas [1e-3,0.2] -p fast false",
         "-y '{nu: -1e-2, eta: 1e-3, n: 1e5, etas: [1e-3, 0.2], fast: no}'",
+        "-p nu -0.01 -p eta 1e-3 -p n 1e5 -p etas [1e-3,0.2] -p fast 0 --inject-paths",
     ],
-    ids=["-p", "-y"],
+    ids=["-p", "-y", "--inject-paths"],
 )
 def test_values_arrive_in_their_working_types(papermill, notebook, arguments):
     echo, printed = papermill(notebook, *shlex.split(arguments)).result().outputs()
