@@ -3,6 +3,7 @@ from . import bounds as bounds
 from . import paper as paper
 from . import plots as plots
 from ._chains.chain import MarkovChain as MarkovChain
+from ._chains.recording import Recording as Recording
 from ._design.evidence import Achieved as Achieved
 from ._design.realising import realise as realise
 from ._design.result import Design as Design

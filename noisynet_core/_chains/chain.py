@@ -6,7 +6,6 @@ length h has ``jumps[i, j] = P[i, j] / (1 - P[i, i])`` and ``residence[i] = h / 
 A rate matrix Q has ``jumps[i, j] = -Q[i, j] / Q[i, i]`` and ``residence[i] = -1 / Q[i, i]``.
 """
 
-from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -14,23 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisynet_core._base.checks import Floats, frozen, numbers
-from noisynet_core._base.display import Shown, Table
+from noisynet_core._base.checks import Floats, Ints, frozen, numbers
+from noisynet_core._base.display import Shown, Table, with_error
+from noisynet_core._chains.states import MOST_STATES as MOST_STATES
+from noisynet_core._chains.states import by_label
+from noisynet_core._chains.states import checked_states as checked_states
 
-MOST_STATES = 1000
 ROUNDING = 0.0201  # how far from 1 a row of rounded probabilities may sum
 MOST_JUMPS_SHOWN = 12
-
-
-def checked_states(states: Iterable[Hashable]) -> tuple[Hashable, ...]:
-    """Distinct labels, as plain Python values."""
-    labels = tuple(s.item() if isinstance(s, np.generic) else s for s in states)
-    if not 1 <= len(labels) <= MOST_STATES:
-        raise ValueError(f"a chain must have 1 to {MOST_STATES:,} states, got {len(labels):,}")
-    label, times = Counter(labels).most_common(1)[0]
-    if times > 1:
-        raise ValueError(f"the state {label!r} is named {times} times; give each its own label")
-    return labels
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -48,13 +38,20 @@ class MarkovChain(Shown):
         is zero. A row sums to 1 (rounding is normalised away), or is zero for an absorbing state.
     residence : array_like, shape (n,)
         The mean length of a stay in each state; ``inf`` for an absorbing state.
+        Here and in ``jumps``, the labels of a dict, Series, DataFrame or DataArray are used.
+    counts : array_like of int, shape (n, n), optional
+        How often each jump was seen, if the chain was estimated from data.
+    residence_se : array_like, shape (n,), optional
+        The standard error of each mean stay; 0 for an absorbing state.
     notes : iterable of str, optional
-        How the chain was obtained. They are shown with it and play no part in equality.
+        How the chain was obtained. Notes, counts and errors play no part in equality.
     """
 
     states: tuple[Hashable, ...]
     jumps: Floats
     residence: Floats
+    counts: Ints | None
+    residence_se: Floats | None
     notes: tuple[str, ...]
 
     def __init__(
@@ -63,24 +60,39 @@ class MarkovChain(Shown):
         jumps: ArrayLike,
         residence: ArrayLike,
         *,
+        counts: ArrayLike | None = None,
+        residence_se: ArrayLike | None = None,
         notes: Iterable[str] = (),
     ) -> None:
         labels = checked_states(states)
         n = len(labels)
-        matrix, stays = numbers("jumps", jumps, at_least=0), np.array(residence, dtype=np.float64)
-        if matrix.shape != (n, n) or stays.shape != (n,):
-            raise ValueError(
-                f"{n} states need jumps of shape {(n, n)} and residence of shape {(n,)}, "
-                f"got {matrix.shape} and {stays.shape}"
-            )
+
+        def array(name: str, values: Any, dtype: type, *shape: int) -> Any:
+            values = by_label(name, values, labels)
+            if np.shape(values) != shape:
+                raise ValueError(f"{n} states need {name} of shape {shape}, got {np.shape(values)}")
+            return frozen(np.array(values, dtype))
+
+        matrix = numbers("jumps", array("jumps", jumps, object, n, n), at_least=0)
+        stays = array("residence", residence, float, n)
         for i, label in enumerate(labels):
             _check_state(label, matrix[i, i], matrix[i].sum(), stays[i])
             if abs(matrix[i].sum() - 1) > 1e-12 and matrix[i].any():  # a saved chain keeps its bits
                 matrix[i] /= matrix[i].sum()
-        object.__setattr__(self, "states", labels)
-        object.__setattr__(self, "jumps", frozen(matrix + 0.0))
-        object.__setattr__(self, "residence", frozen(stays))
-        object.__setattr__(self, "notes", tuple(notes))
+        if counts is not None:
+            counts = array("counts", counts, np.int64, n, n)
+        if residence_se is not None:
+            residence_se = array("residence_se", residence_se, float, n)
+        self.__dict__.update(states=labels, jumps=frozen(matrix + 0.0), residence=stays)
+        self.__dict__.update(counts=counts, residence_se=residence_se, notes=tuple(notes))
+
+    @property
+    def jumps_se(self) -> Floats | None:
+        """The binomial standard error of each jump probability, if there are ``counts``."""
+        if self.counts is None:
+            return None
+        exits = np.maximum(self.counts.sum(axis=1, keepdims=True), 1)
+        return np.sqrt(self.jumps * (1 - self.jumps) / exits)
 
     @staticmethod
     def from_steps(
@@ -117,14 +129,24 @@ class MarkovChain(Shown):
         return hash((self.states, self.jumps.tobytes(), self.residence.tobytes()))
 
     def _table(self) -> Table:
+        errors = np.zeros_like(self.jumps) if self.jumps_se is None else self.jumps_se
         rows = []
-        for state, row, stay in zip(self.states, self.jumps, self.residence, strict=True):
-            exits = [f"{self.states[j]} ({row[j]:.4g})" for j in np.flatnonzero(row)]
-            if len(exits) > MOST_JUMPS_SHOWN:
-                exits[MOST_JUMPS_SHOWN:] = [f"and {len(exits) - MOST_JUMPS_SHOWN} more"]
-            rows.append([state, f"{stay:.4g}" if exits else "absorbing", ", ".join(exits)])
+        for i, state in enumerate(self.states):
+            targets = np.flatnonzero(self.jumps[i])
+            exits = [
+                f"{self.states[j]} ({with_error(self.jumps[i, j], errors[i, j])}"
+                + (")" if self.counts is None else f", n={self.counts[i, j]})")
+                for j in targets[:MOST_JUMPS_SHOWN]
+            ]
+            if len(targets) > MOST_JUMPS_SHOWN:
+                exits.append(f"and {len(targets) - MOST_JUMPS_SHOWN} more")
+            error = 0 if self.residence_se is None else self.residence_se[i]
+            stay = with_error(self.residence[i], error) if exits else "absorbing"
+            seen = [] if self.counts is None else [self.counts[i].sum()]
+            rows.append([state, stay, *seen, ", ".join(exits)])
         title = f"Markov chain (states: {len(rows)}, edges: {np.count_nonzero(self.jumps)})"
-        return Table(title, ["state", "mean stay", "jumps to (probability)"], rows, self.notes)
+        header = ["state", "mean stay", *["exits seen"] * len(seen), "jumps to (probability)"]
+        return Table(title, header, rows, self.notes)
 
 
 def _check_state(label: Hashable, loop: float, total: float, stay: float) -> None:

@@ -1,0 +1,200 @@
+"""What was observed: stays in order, each with its state, its length and its record."""
+
+import csv
+import os
+import re
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from noisynet_core._base.checks import Floats, Ints, frozen, number, numbers
+from noisynet_core._base.display import Shown, Table
+from noisynet_core._base.files import atomic
+from noisynet_core._chains.chain import MarkovChain
+from noisynet_core._chains.notes import warn
+from noisynet_core._chains.states import GAP, checked_states, coded
+from noisynet_core._chains.stays import Flags, Stays, estimate
+
+FORMULA = re.compile(r"'*(?!-[\d.]+$)[-=+@\t\r]")  # what a spreadsheet would run
+_EXTRAS = ("step", "unit", "sampled")
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Recording(Shown):
+    """The stays seen in one or more records. :func:`read_recording` makes one from your data.
+
+    Equal neighbours are merged into one stay, and the last stay of each record is cut.
+    The attributes ``record``, ``state``, ``duration`` and ``cut`` have one entry a stay.
+    ``state`` indexes ``states``, and ``record`` indexes ``records``, the records' labels.
+
+    Parameters
+    ----------
+    states : iterable of labels
+        Distinct labels, at most 1,000.
+    state : array_like of int
+        The place in ``states`` of each stay, in time order; -1 for a gap.
+    duration : array_like
+        How long each stay was seen to last. Only a cut stay may have 0.
+    record : array_like of labels, optional
+        The subject, night or trial of each stay. By default all are one record.
+    cut : array_like of bool, optional
+        Whether the end of each stay went unseen, so that it does not lead to the next one.
+        The start of a stay was seen if the stay before it is not cut.
+    step : float, optional
+        The grid on which the states were scored, in the unit of ``duration``.
+    unit : str, optional
+        The unit of time, such as ``"s"``.
+    sampled : bool
+        Whether each duration is a count of samples, times ``step``. Then a cut stay is known to
+        have outlasted one step less than its duration.
+    notes : iterable of str, optional
+        How the recording was obtained.
+    """
+
+    states: tuple[Hashable, ...]
+    records: tuple[Hashable, ...]
+    record: Ints
+    state: Ints
+    duration: Floats
+    cut: Flags
+    step: float | None
+    unit: str | None
+    sampled: bool
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        states: Iterable[Hashable],
+        state: ArrayLike,
+        duration: ArrayLike,
+        *,
+        record: ArrayLike | None = None,
+        cut: ArrayLike | None = None,
+        step: float | None = None,
+        unit: str | None = None,
+        sampled: bool = False,
+        notes: Iterable[str] = (),
+    ) -> None:
+        labels = checked_states(states)
+        records, rows = _rows(len(labels), state, duration, record, cut)
+        stays = rows.merged()
+        for i in np.flatnonzero((stays.duration == 0) & ~stays.cut)[:1]:
+            raise ValueError(f"stay {i}, in {labels[stays.state[i]]!r}, takes no time; remove it")
+        if step is not None or sampled:
+            step = number("step", step, above=0)
+        fields = {name: frozen(array) for name, array in stays._asdict().items()}
+        self.__dict__.update(fields, states=labels, records=records, notes=tuple(notes))
+        self.__dict__.update(step=step, unit=unit, sampled=bool(sampled))
+
+    def chain(self) -> MarkovChain:
+        """The Markov chain that fits, with standard errors. A cut stay adds time but no exit."""
+        stays = Stays(self.record, self.state, self.duration, self.cut)
+        found = estimate(self.states, stays, self.step if self.sampled else None)
+        warn(found["notes"])
+        return MarkovChain(**found | {"notes": [*self._facts(), *self.notes, *found["notes"]]})
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a stay: record, state, duration and cut; then step, unit and sampled, if set."""
+        columns = {
+            "record": pd.Series(self.records).array.take(self.record),
+            "state": pd.Series(self.states).array.take(self.state),
+            "duration": self.duration,
+            "cut": self.cut,
+        }
+        return pd.DataFrame(columns | {k: getattr(self, k) for k in _EXTRAS if getattr(self, k)})
+
+    @staticmethod
+    def from_frame(frame: pd.DataFrame) -> "Recording":
+        """The inverse of :meth:`to_frame`. :func:`read_recording` takes any other table."""
+        if not {"state", "duration"} <= set(frame) <= {*Stays._fields, *_EXTRAS}:
+            raise ValueError(
+                f"expected the columns of to_frame, got {list(frame)[:20]}; use read_recording"
+            )
+        extras = {name: frame[name].unique().tolist() for name in _EXTRAS if name in frame}
+        for name, values in extras.items():
+            if len(values) != 1:
+                raise ValueError(f"the column {name!r} must hold one value, got {values[:5]}")
+        return Recording(
+            *coded(frame["state"]),
+            frame["duration"],
+            record=frame.get("record"),
+            cut=frame.get("cut"),
+            **{name: values[0] for name, values in extras.items()},
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write :meth:`to_frame` as CSV, which :func:`read_recording` reads back.
+
+        A label that a spreadsheet would run as a formula gets a leading apostrophe.
+        """
+        frame = self.to_frame()
+        frame["record"] = np.array([_as_text(label) for label in self.records], object)[self.record]
+        frame["state"] = np.array([_as_text(label) for label in self.states], object)[self.state]
+        if self.unit:
+            frame["unit"] = _as_text(self.unit)
+        with atomic(os.path.expanduser(path)) as scratch:
+            frame.to_csv(scratch, index=False, quoting=csv.QUOTE_NONNUMERIC, compression=None)
+
+    def __len__(self) -> int:
+        return len(self.state)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Recording) and self.to_frame().equals(other.to_frame())
+
+    def _facts(self) -> list[str]:
+        names = ", ".join(str(label) for label in self.records[:6])
+        names += ", ..." * (len(self.records) > 6)
+        found = f"{len(self.records):,} records ({names})" if self.records[1:] else "1 record"
+        unit = self.unit or "not stated, so as in the data"
+        step = f" One step lasts {self.step:g}." if self.step else ""
+        return [
+            f"{len(self):,} stays in {found}; the end of {self.cut.sum():,} was not seen.",
+            f"Unit of time: {unit}.{step}",
+        ]
+
+    def _table(self) -> Table:
+        rows = []
+        for i, stays in self.to_frame().groupby(self.state):
+            time, cut = stays["duration"], stays["cut"].sum()
+            sizes = [f"{size:.4g}" for size in (time.median(), time.max())]
+            share = f"{time.sum() / (self.duration.sum() or 1):.1%}"
+            rows.append([self.states[i], f"{len(time):,}", f"{cut:,}", share, *sizes])
+        header = ["state", "stays", "cut", "share of time", "median", "longest"]
+        title = f"Recording (states: {len(self.states)}, stays: {len(self):,})"
+        return Table(title, header, rows, [*self._facts(), *self.notes])
+
+
+def _rows(
+    states: int, state: Any, duration: Any, record: Any, cut: Any
+) -> tuple[tuple[Hashable, ...], Stays]:
+    """The records' labels, and the checked arrays with each record's rows together."""
+    indexes = [a.index for a in (state, duration, record, cut) if isinstance(a, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise ValueError("the Series are labelled differently; give them one index, or use arrays")
+    state, duration = np.asarray(state), numbers("duration", duration, at_least=0)
+    cut = np.zeros(state.shape, bool) if cut is None else np.asarray(cut)
+    record = pd.Series(np.zeros(state.size, int) if record is None else record)
+    shapes = [array.shape for array in (state, duration, record, cut)]
+    if state.ndim != 1 or len(set(shapes)) > 1:
+        raise ValueError(f"state, duration, record and cut need one entry a stay, got {shapes}")
+    if not np.any(state != GAP):
+        raise ValueError("a recording needs at least one stay")
+    if state.dtype.kind not in "iu" or state.min() < GAP or state.max() >= states:
+        raise ValueError(
+            f"state must hold places in states, from 0 to {states - 1}, got {state[:5]}; "
+            "for labels use read_recording"
+        )
+    if cut.dtype != bool and not np.isin(cut, (0, 1)).all():
+        raise ValueError(f"cut must hold True or False, got {cut[:5]}")
+    codes, labels = pd.factorize(record, use_na_sentinel=False)
+    order = np.argsort(codes, kind="stable")
+    rows = (codes, state.astype(np.int64), duration, cut.astype(bool))
+    return tuple(labels.tolist()), Stays(*(array[order] for array in rows))
+
+
+def _as_text(label: Hashable) -> str:
+    return "'" * bool(FORMULA.match(str(label))) + str(label)
