@@ -14,7 +14,7 @@ _GREEK = {"α": "alpha", "β": "beta", "η": "eta", "ν": "nu", "π": "pi", "σ"
 _SIGNS = {"±": "+/-", "−": "-", "×": "x", "→": "->", "≤": "<=", "≥": ">=", "∞": "inf", "…": "..."}
 
 
-def _spell_out(error: Any) -> tuple[str, int]:
+def _spell_out(error: Any) -> tuple[str | bytes, int]:
     """A lone symbol by its name; anything else, such as a word in Greek, by its code points."""
     name = (_GREEK | _SIGNS).get(error.object[error.start : error.end])
     return (name, error.end) if name else codecs.backslashreplace_errors(error)

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from queue import SimpleQueue
+from typing import Any
 
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
 from threadpoolctl import ThreadpoolController
 
 from noisynet_core._base.running import as_worker, thread_count
-from noisynet_core._sweeps.points import Result, Task
+from noisynet_core._sweeps.points import Outcome, Task
 
 MOST_SUBMITTED = 10_000
 CONNECT_SECONDS = 10
@@ -45,34 +47,39 @@ def executor_for(scheduler: str) -> Iterator[Executor]:
 
 
 def run(
-    tasks: Iterable[Task], executor: Executor | None, keep: Callable[[Task, Result], None]
+    tasks: Iterable[Task], executor: Executor | None, keep: Callable[[Task, Outcome], None]
 ) -> None:
-    """Hand each task's result to ``keep``, in this thread, as it arrives. Stop at a failure."""
+    """Hand each task's outcome to ``keep``, in this thread, as it arrives. Stop at a failure."""
     if executor is not None:
         with _one_blas_thread():  # often process-wide, so a thread pool needs it held from here
             return _run_on(executor, tasks, keep)
     for task in tasks:
         with _naming(task), _one_blas_thread():
-            result = task.compute()
-        keep(task, result)
+            outcome = task.compute()
+        keep(task, outcome)
 
 
 def _run_on(
-    executor: Executor, tasks: Iterable[Task], keep: Callable[[Task, Result], None]
+    executor: Executor, tasks: Iterable[Task], keep: Callable[[Task, Outcome], None]
 ) -> None:
-    pending: dict[Future[Result], Task] = {}
-    finished: SimpleQueue[Future[Result]] = SimpleQueue()
+    pending: dict[Future[Outcome], Task] = {}
+    finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    on_dask = type(executor).__module__.startswith("distributed.")
     call = uuid.uuid4().hex
 
-    def collect(future: Future[Result]) -> None:
+    def key(task: Task) -> str:
+        """Dask's name for a task: unique, so that it never reuses another sweep's outcome."""
+        return f"sweep_point-{call}-{task.index}"
+
+    def collect(future: Future[Outcome]) -> None:
         task = pending.pop(future)
         with _naming(task):
-            result = future.result()
-        keep(task, result)
+            outcome = future.result()
+        keep(task, outcome)
 
     try:
         for task in tasks:
-            future = executor.submit(sweep_point, task, call)
+            future = executor.submit(sweep_point, task, **({"key": key(task)} if on_dask else {}))
             pending[future] = task
             future.add_done_callback(finished.put)
             while len(pending) >= MOST_SUBMITTED or not finished.empty():
@@ -81,15 +88,25 @@ def _run_on(
             collect(finished.get())
     except BaseException as error:
         # Keep what is finished and, unless this is Ctrl-C, what has already started.
-        for future in [future for future in pending if not future.cancel()]:
-            if future.done() or isinstance(error, Exception):
+        patient = isinstance(error, Exception)
+        started = _started_on_dask(executor) if on_dask and patient else set()
+        for future in [f for f, task in pending.items() if key(task) in started or not f.cancel()]:
+            if future.done() or patient:
                 with suppress(Exception):
                     collect(future)
         raise
 
 
-def sweep_point(task: Task, call: str) -> Result:
-    """What a worker runs. ``call`` is unique, so Dask never reuses another sweep's outcome."""
+def _started_on_dask(executor: Any) -> set[Any]:
+    """The keys that are running or done. Unlike a pool, Dask lets `cancel` discard those too."""
+    with suppress(Exception):  # the failure may be that the cluster has gone
+        running, done = executor._client.call_stack(), executor._client.has_what()
+        return set().union(*running.values(), *done.values())
+    return set()
+
+
+def sweep_point(task: Task) -> Outcome:
+    """What a worker runs."""
     with as_worker(), _one_blas_thread():
         return task.compute()
 

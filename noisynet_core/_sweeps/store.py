@@ -1,24 +1,31 @@
 """A folder that holds the finished points of one sweep.
 
-``sweep.json`` has the format, library version, seed and grid; ``function.json`` the function's
-fingerprint; and ``point-K.json`` the result at point K. Only the calling process writes, so
+``sweep.json`` has the format, first library version, seed and grid; ``function.json`` the
+function's fingerprint and an ``id``; and ``point-K.json`` the outcome at point K, with that id.
+Version 0.1.0 wrote no ids, and of an outcome only the result. Only the calling process writes, so
 workers need no shared disk.
 """
 
 import json
+import math
 import os
 import re
+import uuid
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from pathlib import Path
+from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from noisynet_core._base import VERSION
-from noisynet_core._base.files import atomic
+from noisynet_core._base.files import atomic, user_path
 from noisynet_core._sweeps.fingerprint import fingerprint
-from noisynet_core._sweeps.points import Grid, Result
+from noisynet_core._sweeps.points import Grid, Outcome
 
 FORMAT = 1
+_IF_RIGHT = " If the saved points are still right, delete its function.json."
 
 
 class Store:
@@ -33,43 +40,81 @@ class Store:
         *,
         any_seed: bool,
     ) -> None:
-        self._folder, self._function, self._size = Path(path).expanduser(), function, grid.size
+        self._folder, self._function, self._grid = user_path(path), function, grid
         if self._folder.is_file():
             raise ValueError(f"the store {path} is a file; give a folder, or a new name")
         self._folder.mkdir(parents=True, exist_ok=True)
         axes = {name: values.tolist() for name, values in grid.axes.items()}
         wanted = {"format": FORMAT, "noisynet_version": VERSION, "seed": seed, "grid": axes}
         if not any(self._folder.glob("[!.]*")):
-            self._write("sweep.json", wanted)
+            self._write("sweep.json", wanted, replace=False)
         found = self._read("sweep.json", needs="format")
         if any_seed:
             wanted["seed"] = seed = found.get("seed", seed)
-        self.seed = seed
+        self.seed, self._first_version = seed, found.get("noisynet_version", "unknown")
         self._refuse(list(_setting_differences(found, wanted)), "")
 
         self._at_start = fingerprint(function)
         if not (self._folder / "function.json").exists():
-            self._write("function.json", {"parts": self._at_start, "ignored": []})
+            record = {"parts": self._at_start, "ignored": [], "id": uuid.uuid4().hex}
+            self._write("function.json", record, replace=False)
         self._record = self._read("function.json", needs="parts")
-        self._refuse(
-            list(_function_differences(self._record, self._at_start)),
-            f" If the saved points are still right, delete {self._folder / 'function.json'}.",
-        )
+        self._refuse(list(_function_differences(self._record, self._at_start)), _IF_RIGHT)
 
-    def results(self) -> dict[int, Result]:
-        """The points saved so far. A damaged one counts as missing."""
-        results = {}
+    def outcomes(self, compute: Callable[[int], Outcome]) -> dict[int, Outcome]:
+        """The points saved so far, checked with ``compute``. A damaged one counts as missing."""
+        outcomes: dict[int, Outcome] = {}
+        by_maker: dict[tuple[str, str | None], dict[int, Outcome]] = {}
         for name in os.listdir(self._folder):
-            if (match := re.fullmatch(r"point-(\d+)\.json", name)) and int(match[1]) < self._size:
+            match = re.fullmatch(r"point-(\d+)\.json", name)
+            if match and (k := int(match[1])) < self._grid.size:
                 with suppress(ValueError):
-                    results[int(match[1])] = self._read(name, needs="result")["result"]
-        return results
+                    saved = self._read(name, needs="result")
+                    version = saved.get("noisynet_version", self._first_version)
+                    outcomes[k] = Outcome(saved["result"], saved.get("seconds", 0), version)
+                    by_maker.setdefault((version, saved.get("id")), {})[k] = outcomes[k]
+        for (version, made_under), points in by_maker.items():
+            changes = self._changes(points, compute)
+            if (version, made_under) == (VERSION, self._record.get("id")):
+                self._refuse(changes, _IF_RIGHT)
+            elif changes:
+                maker = "an earlier function" if version == VERSION else f"version {version}"
+                warnings.warn(
+                    f"the store {self._folder} keeps {len(points)} of its points from {maker}, "
+                    f"whose numbers differ: {changes[0]}. To compute them afresh, use a new store.",
+                    stacklevel=3,
+                )
+        return outcomes
 
-    def add(self, index: int, result: Result) -> None:
-        self._write(f"point-{index}.json", {"result": result})
+    def _changes(self, points: dict[int, Outcome], compute: Callable[[int], Outcome]) -> list[str]:
+        """How one of the points differs when it is computed again."""
+
+        def drawbacks(k: int) -> tuple[int, float, int]:
+            """An edit often has no effect at 0 or 1, so avoid those; then take the cheapest."""
+            values = [*self._grid[k].values(), *points[k].result.values()]
+            return sum(v in (0, 1, math.inf) or v != v for v in values), points[k].seconds, k
+
+        k = min(points, key=drawbacks)
+        saved, fresh = points[k].result, compute(k).result
+        if changed := _differing(saved, fresh):
+            unrepeatable = _differing(fresh, compute(k).result)  # such as a timing
+            if unrepeatable == fresh.keys():
+                warnings.warn(
+                    f"the points in {self._folder} cannot be checked, since the function never "
+                    "repeats itself; draw its random numbers from rng",
+                    stacklevel=4,
+                )
+            changed -= unrepeatable
+        return [
+            f"at {self._grid[k]}, {name} was {saved.get(name)} and is now {fresh.get(name)}"
+            for name in sorted(changed)
+        ]
+
+    def add(self, index: int, outcome: Outcome) -> None:
+        self._write(f"point-{index}.json", asdict(outcome) | {"id": self._record.get("id")})
 
     def forget_working_state(self) -> None:
-        """Stop comparing what changed during the run: a counter, a log or a cache is no setting."""
+        """Stop comparing what changed during the run: a log or a cache is no setting."""
         changed = {part for part, _ in self._at_start.items() ^ fingerprint(self._function).items()}
         if not changed.issubset(self._record["ignored"]):
             self._record["ignored"] = sorted(changed.union(self._record["ignored"]))
@@ -92,13 +137,22 @@ class Store:
             "give a new or empty folder"
         )
 
-    def _write(self, name: str, content: dict[str, Any]) -> None:
-        with atomic(self._folder / name) as scratch:
+    def _write(self, name: str, content: dict[str, Any], replace: bool = True) -> None:
+        with suppress(FileExistsError), atomic(self._folder / name, replace=replace) as scratch:
             scratch.write_text(json.dumps(content), encoding="ascii")
 
 
+def _differing(one: dict[str, float], other: dict[str, float]) -> set[str]:
+    """The names whose values differ by more than rounding."""
+    return (one.keys() ^ other.keys()) | {
+        name
+        for name in one.keys() & other.keys()
+        if not np.isclose(one[name], other[name], rtol=1e-9, atol=0, equal_nan=True)
+    }
+
+
 def _setting_differences(found: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
-    for key in ("format", "noisynet_version", "seed"):
+    for key in ("format", "seed"):
         if found.get(key) != wanted[key]:
             yield f"its {key} is {found.get(key)}, not {wanted[key]}"
             if key == "format":
@@ -115,9 +169,14 @@ def _setting_differences(found: dict[str, Any], wanted: dict[str, Any]) -> Itera
 
 
 def _function_differences(record: dict[str, Any], parts: dict[str, str]) -> Iterator[str]:
-    names = (record["parts"].keys() | parts.keys()).difference(record["ignored"])
-    for name in sorted(names, key=lambda name: (name.count(">"), name)):
-        old, new = record["parts"].get(name, "absent"), parts.get(name, "absent")
+    saved = record["parts"]
+    names = saved.keys() | parts.keys()
+    if "id" not in record:  # 0.1.0 looked deeper, and hashed objects otherwise
+        plain = {name for name in saved if saved[name][0] != "#"}
+        names = {name for name in plain if re.fullmatch(r"function > argument \w+", name)}
+        names |= {name for name in saved.keys() & parts if name in plain or name.endswith("> code")}
+    for name in sorted(names.difference(record["ignored"])):
+        old, new = saved.get(name, "absent"), parts.get(name, "absent")
         if old != new:
             hashed = "#" in (old[0], new[0])
             yield f"[{name}] differs" if hashed else f"[{name}] was {old} and is now {new}"

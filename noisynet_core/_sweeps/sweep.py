@@ -16,11 +16,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from noisynet_core._base import VERSION
 from noisynet_core._base.checks import Seed, generator
 from noisynet_core._base.running import as_executor, progress
 from noisynet_core._sweeps.executors import run
-from noisynet_core._sweeps.points import Grid, Result, Task
+from noisynet_core._sweeps.points import Grid, Outcome, Task
 from noisynet_core._sweeps.store import FORMAT, Store
 
 
@@ -47,52 +46,58 @@ def sweep(
         Runs the points, each on one thread, and is left open. By default they run here in turn.
     store : path, optional
         A folder in which each finished point is saved, so that the same call later computes only
-        what is missing. A store made with another grid, seed or function is refused.
+        what is missing, and one saved point as a check. A store made with another grid, seed or
+        function is refused. Points from another version are kept, with a warning if they differ.
 
     Returns
     -------
     xarray.Dataset
         A dimension for each name of the grid and a variable for each name returned. Its ``attrs``
-        hold the ``seed``, the ``function``'s name and, as JSON, the ``settings`` fixed by
-        ``partial``. ``rng=int(result.attrs["seed"])`` repeats the sweep.
+        hold the ``seed``, the ``function``'s name, the ``noisynet_version`` that made the points
+        and, as JSON, the ``settings`` fixed by ``partial``. ``rng=int(result.attrs["seed"])``
+        repeats the sweep. If several versions made the points, ``points_by_version`` lists them.
     """
     if not callable(function):
         raise TypeError(f"function must be callable, got {function!r}")
     points, pool, seed = Grid(grid), as_executor(executor), _seed(rng)
     saved = None if store is None else Store(store, function, points, seed, any_seed=rng is None)
-    results: dict[int, Result] = {}
-    if saved:
-        seed, results = saved.seed, saved.results()
-    tasks = (Task(function, k, points[k], seed) for k in range(points.size) if k not in results)
+    seed = saved.seed if saved else seed
 
-    with progress(points.size - len(results), "point", "sweep") as bar:
+    def task(k: int) -> Task:
+        return Task(function, k, points[k], seed)
 
-        def keep(task: Task, result: Result) -> None:
-            first = next(iter(results.values()), result)
-            if result.keys() != first.keys():
-                raise ValueError(
-                    f"the function returned {list(result)} at {task} but {list(first)} at another "
-                    "point; return the same names at every point"
-                )
-            if saved:
-                saved.add(task.index, result)
-            results[task.index] = result
-            bar.update()
+    def recompute(k: int) -> Outcome:
+        found: list[Outcome] = []
+        run([task(k)], pool, lambda _, outcome: found.append(outcome))
+        return found[0]
 
-        try:
-            run(tasks, pool, keep)
-        finally:
-            if saved:
-                saved.forget_working_state()
+    def keep(task: Task, outcome: Outcome) -> None:
+        first = next(iter(done.values()), outcome).result
+        if outcome.result.keys() != first.keys():
+            raise ValueError(
+                f"the function returned {list(outcome.result)} at {task} but {list(first)} at "
+                "another point; return the same names at every point"
+            )
+        if saved:
+            saved.add(task.index, outcome)
+        done[task.index] = outcome
+        bar.update()
 
+    try:
+        done = saved.outcomes(recompute) if saved else {}
+        with progress(points.size - len(done), "point", "sweep") as bar:
+            run((task(k) for k in range(points.size) if k not in done), pool, keep)
+    finally:
+        if saved:
+            saved.forget_working_state()
+
+    outcomes = [done[k] for k in range(points.size)]
     variables = {
-        name: (
-            list(points.axes),
-            np.reshape([results[k][name] for k in range(points.size)], points.shape),
-        )
-        for name in results[0]
+        name: (list(points.axes), np.reshape([o.result[name] for o in outcomes], points.shape))
+        for name in outcomes[0].result
     }
-    return xr.Dataset(variables, coords=points.axes, attrs=_attributes(function, seed))
+    attributes = _attributes(function, seed) | _versions(outcomes)
+    return xr.Dataset(variables, coords=points.axes, attrs=attributes)
 
 
 def _seed(rng: Seed) -> int:
@@ -112,8 +117,16 @@ def _attributes(function: Callable[..., Any], seed: int) -> dict[str, Any]:
         "seed": seed if seed < 2**63 else str(seed),
         "function": getattr(function, "__qualname__", type(function).__qualname__),
         "settings": json.dumps({name: _plain(value) for name, value in settings.items()}),
-        "noisynet_version": VERSION,
     }
+
+
+def _versions(outcomes: list[Outcome]) -> dict[str, str]:
+    """Which versions of the library made the points."""
+    made: dict[str, list[int]] = {}
+    for k, outcome in enumerate(outcomes):
+        made.setdefault(outcome.noisynet_version, []).append(k)
+    mixed = {"points_by_version": json.dumps(made)} if len(made) > 1 else {}
+    return {"noisynet_version": ", ".join(sorted(made))} | mixed
 
 
 def _plain(value: Any) -> Any:

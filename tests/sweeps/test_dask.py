@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 import xarray as xr
@@ -76,20 +77,41 @@ def test_a_failed_point_is_tried_afresh(client, serial, tmp_path):
     assert nc.sweep(draw, GRID, **call).equals(serial)
 
 
+def test_a_failure_keeps_the_points_in_progress_and_cancels_the_rest(client, tmp_path):
+    def draw(k, rng):
+        try:
+            (tmp_path / "first").touch(exist_ok=False)
+        except FileExistsError:
+            (tmp_path / f"started-{k}").touch()
+            time.sleep(2)
+            return {"x": k}
+        while not any(tmp_path.glob("started-*")):
+            time.sleep(0.01)
+        (tmp_path / "under-way").write_text(next(tmp_path.glob("started-*")).name)
+        raise ZeroDivisionError
+
+    client.wait_for_workers(2)
+    with pytest.raises(ZeroDivisionError):
+        nc.sweep(draw, {"k": range(40)}, executor=client, store=tmp_path / "store")
+    under_way = (tmp_path / "under-way").read_text().replace("started", "point")
+    assert (tmp_path / f"store/{under_way}.json").exists()
+    assert len(list(tmp_path.glob("started-*"))) < 39
+
+
 KILLED = f"""
-import os, sys
+import glob, os, sys, time
 import noisynet_core as nc
 from noisynet_core._sweeps import executors, store
 
 def add_then_die(self, index, result, add=store.Store.add):
     add(self, index, result)
-    if len(self.results()) == int(sys.argv[2]):
+    if len(glob.glob("store/point-*")) == int(sys.argv[2]):
         os.kill(os.getpid(), 9)
 
 def draw(a, b, rng):
-    return dict(x=a + b * rng.normal(), run=int(os.path.exists(marker)))
+    return dict(x=a + b * rng.normal(), time=time.time())
 
-store.Store.add, marker = add_then_die, os.path.abspath("second")
+store.Store.add = add_then_die
 with executors.executor_for(sys.argv[1]) as executor:
     nc.sweep(draw, {GRID}, rng=3, executor=executor, store="store").to_netcdf("result.nc")
 """
@@ -98,11 +120,11 @@ with executors.executor_for(sys.argv[1]) as executor:
 def test_a_killed_sweep_resumes(client, serial, tmp_path):
     command = [sys.executable, "-c", KILLED, client.scheduler.address]
     assert subprocess.run([*command, "10"], cwd=tmp_path).returncode != 0
-    (tmp_path / "second").touch()
+    restarted = time.time()
     subprocess.run([*command, "0"], cwd=tmp_path, check=True)
     result = xr.load_dataset(tmp_path / "result.nc")
     assert result.x.equals(serial.x)
-    assert result.run.sum() == 24 - 10
+    assert (result.time > restarted).sum() == 24 - 10
 
 
 def test_an_address_with_no_scheduler(monkeypatch):

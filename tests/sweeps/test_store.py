@@ -1,10 +1,14 @@
 import functools
+import itertools
 import json
 import os
 import subprocess
 import sys
+import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -13,8 +17,10 @@ import pytest
 import xarray as xr
 
 import noisynet_core as nc
+from noisynet_core._sweeps.store import Store
 
 GRID = {"k": range(6)}
+NOW_3 = "x was 2 and is now 3"
 
 
 def draw(k, rng, scale=1.0):
@@ -30,7 +36,7 @@ def cell(source, name="<cell 1>"):
 
 @pytest.mark.parametrize("threads", [0, 2])
 @pytest.mark.parametrize("stop", [RuntimeError, KeyboardInterrupt])
-def test_the_same_call_computes_only_what_is_missing(tmp_path, stop, threads):
+def test_the_same_call_computes_one_check_and_what_is_missing(tmp_path, stop, threads):
     calls = []
 
     def flaky(k, rng):
@@ -44,7 +50,7 @@ def test_the_same_call_computes_only_what_is_missing(tmp_path, stop, threads):
     saved = {k for k in range(6) if (tmp_path / f"point-{k}.json").exists()}
     before = len(calls)
     result = nc.sweep(flaky, GRID, store=tmp_path)
-    assert saved and calls[before:] == sorted(set(range(6)) - saved)
+    assert calls[before] in saved and calls[before + 1 :] == sorted(set(range(6)) - saved)
     assert result.equals(nc.sweep(draw, GRID, rng=result.attrs["seed"]))
 
 
@@ -74,29 +80,63 @@ def test_other_settings_are_refused(tmp_path, change, message):
 @pytest.mark.parametrize(
     ("source", "part"),
     [
-        ("def f(k, rng): return {'x': k * @}", "code"),
-        ("def f(k, rng, n=@): return {'x': n}", "default n"),
-        ("n = @\ndef f(k, rng): return {'x': sum(n for _ in 'ab')}", "variable n"),
-        ("s = {'dt': @}\nf = lambda k, rng: {'x': s['dt']}", "variable s"),
-        ("f = (lambda n: lambda k, rng: {'x': n})(@)", "variable n"),
-        ("def g(k): return k and g(k - 1) + @\nf = lambda k, rng: {'x': g(k)}", "g > code"),
-        ("import functools\ng = functools.cache(lambda: @)\nf = lambda k, rng: {'x': g()}", "code"),
-        (
-            "class F:\n def __call__(s, k, rng): return {'x': s.n}\nf = F()\nf.n = @",
-            "function > n",
-        ),
-        ("class F:\n def go(s, k, rng): return {'x': @}\nf = F().go", "code"),
+        ("def f(k, rng): return {'x': $ if k == 5 else 7}", "code"),
+        ("def f(k, rng, n=$): return {'x': n}", "default n"),
+        ("n = $\ndef f(k, rng): return {'x': sum(n for _ in 'ab')}", "x was 4 and is now 6"),
+        ("s = {'dt': $}\nf = lambda k, rng: {'x': s['dt']}", NOW_3),
+        ("f = (lambda n: lambda k, rng: {'x': n})($)", NOW_3),
+        ("def g(k): return k and g(k - 1) + $\nf = lambda k, rng: {'x': g(k)}", "x was"),
+        ("import functools\ng = functools.cache(lambda: $)\nf = lambda k, rng: {'x': g()}", NOW_3),
+        ("class F:\n def __call__(s, k, rng): return {'x': s.n}\nf = F()\nf.n = $", NOW_3),
+        ("class F:\n def go(s, k, rng): return {'x': $}\nf = F().go", NOW_3),
+        ("class F:\n @classmethod\n def n(c): return $\nf = lambda k, rng: {'x': F.n()}", NOW_3),
+        ("class F: _N = $\nf = lambda k, rng: {'x': F._N}", NOW_3),
+        ("n = $\nf = lambda k, rng: {'x': rng.normal() + n * k * (k - 1)}", "x was"),
+        ("from scipy import stats\nd = stats.norm($)\nf = lambda k, rng: {'x': d.mean()}", "now 3"),
+        ("n = 'x' * $\nf = lambda k, rng: {n: 5}", "xx was 5 and is now None"),
     ],
 )
 def test_a_cell_can_be_run_again_but_not_edited(tmp_path, source, part):
-    first = nc.sweep(cell(source.replace("@", "2")), GRID, store=tmp_path)
-    again = cell("# a comment\n\n" + source.replace("@", "2"), "<cell 9>")
+    first = nc.sweep(cell(source.replace("$", "2")), GRID, store=tmp_path)
+    np.random.normal()  # noqa: NPY002  (a frozen SciPy law holds this global state)
+    again = cell("# a comment\n\n" + source.replace("$", "2"), "<cell 9>")
     assert nc.sweep(again, GRID, store=tmp_path).identical(first)
-    edited = cell(source.replace("@", "3"))
+    edited = cell(source.replace("$", "3"))
     with pytest.raises(ValueError, match=part):
         nc.sweep(edited, GRID, store=tmp_path)
     (tmp_path / "function.json").unlink()
-    assert nc.sweep(edited, GRID, store=tmp_path).identical(first)
+    with warnings.catch_warnings(action="ignore"):
+        assert nc.sweep(edited, GRID, store=tmp_path).identical(first)
+
+
+def test_points_kept_from_an_earlier_function_are_announced_and_new_ones_still_checked(tmp_path):
+    source = "n = {}\nf = lambda k, rng: dict(x=n)"
+    nc.sweep(cell(source.format(2)), GRID, store=tmp_path)
+    for name in ("function.json", "point-5.json"):
+        (tmp_path / name).unlink()
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="keeps 5 of its points from an earlier function"):
+            result = nc.sweep(cell(source.format(3)), GRID, store=tmp_path)
+        assert result.x.values.tolist() == [2, 2, 2, 2, 2, 3]
+    with pytest.raises(ValueError, match="x was 3 and is now 2"):
+        nc.sweep(cell(source.format(2)), GRID, store=tmp_path)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def f(k, rng):\n from pkg.sub import K\n return {'x': K}",
+        "import pkg.sub\ndef f(k, rng): return {'x': pkg.sub.K}",
+    ],
+)
+def test_an_edit_to_another_module_is_noticed(tmp_path, monkeypatch, source):
+    sub = SimpleNamespace(K=2)
+    monkeypatch.setitem(sys.modules, "pkg", SimpleNamespace(sub=sub))
+    monkeypatch.setitem(sys.modules, "pkg.sub", sub)
+    nc.sweep(cell(source), GRID, store=tmp_path)
+    sub.K = 3
+    with pytest.raises(ValueError, match=NOW_3):
+        nc.sweep(cell(source), GRID, store=tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -104,15 +144,94 @@ def test_a_cell_can_be_run_again_but_not_edited(tmp_path, source, part):
     [
         lambda v: np.r_[np.zeros(5000), v, np.zeros(5000)],
         lambda v: pd.DataFrame({"a": [1, v], "b": ["x", "y"]}),
-        lambda v: nx.DiGraph([(0, 1, {"weight": v})]),
-        lambda v: nc.MarkovChain("ab", [[0, 1], [1, 0]], [1, v]),
+        lambda v: {"steps": [(0.1, {v})]},
+        lambda v: [np.log, np.log10][v % 2],
     ],
 )
-def test_arguments_are_compared_by_content(tmp_path, make):
+def test_plain_arguments_are_compared_by_content(tmp_path, make):
     nc.sweep(functools.partial(draw, scale=make(2)), GRID, store=tmp_path)
     nc.sweep(functools.partial(draw, scale=make(2)), GRID, store=tmp_path)
     with pytest.raises(ValueError, match="argument scale"):
         nc.sweep(functools.partial(draw, scale=make(3)), GRID, store=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("make", "read"),
+    [
+        (lambda v: nx.DiGraph([(0, 1, {"weight": v})]), lambda graph: graph.size("weight")),
+        (lambda v: nc.MarkovChain("ab", [[0, 1], [1, 0]], [1, v]), lambda c: c.residence[1]),
+    ],
+)
+def test_other_arguments_are_compared_by_their_effect(tmp_path, make, read):
+    def measure(k, rng, thing):
+        return {"x": read(thing)}
+
+    nc.sweep(functools.partial(measure, thing=make(2)), GRID, store=tmp_path)
+    nc.sweep(functools.partial(measure, thing=make(2)), GRID, store=tmp_path)
+    with pytest.raises(ValueError, match=r"x was 2\.0 and is now 3\.0"):
+        nc.sweep(functools.partial(measure, thing=make(3)), GRID, store=tmp_path)
+
+
+def test_the_check_is_the_cheapest_point_away_from_0_and_1(tmp_path):
+    def logged(k, rng, log):
+        log.append(k)
+        return {"x": rng.normal()}
+
+    study = functools.partial(logged, log=[])  # it changes as the sweep runs, so it is no setting
+    nc.sweep(study, GRID, store=tmp_path)
+    for k, seconds in enumerate([1, 1, 9, 8, 2, 7]):
+        file = tmp_path / f"point-{k}.json"
+        file.write_text(json.dumps(json.loads(file.read_text()) | {"seconds": seconds}))
+    nc.sweep(study, GRID, store=tmp_path)
+    assert study.keywords["log"][6:] == [4]
+
+
+def test_a_value_that_never_repeats_is_left_out_of_the_check(tmp_path):
+    clock, scale = itertools.count(), [1]
+
+    def timed(k, rng):
+        return {"x": scale[0] * rng.normal(), "seconds": next(clock)}
+
+    first = nc.sweep(timed, GRID, store=tmp_path)
+    with warnings.catch_warnings(action="error"):
+        assert nc.sweep(timed, GRID, store=tmp_path).identical(first)
+    scale[0] = 2
+    with pytest.raises(ValueError, match="x was"):
+        nc.sweep(timed, GRID, store=tmp_path)
+
+
+def test_a_function_that_ignores_its_generator_cannot_be_checked(tmp_path):
+    def unseeded(k, rng):
+        return {"x": np.random.default_rng().normal()}
+
+    first = nc.sweep(unseeded, GRID, store=tmp_path)
+    with pytest.warns(UserWarning, match="cannot be checked"):
+        assert nc.sweep(unseeded, GRID, store=tmp_path).identical(first)
+
+
+def test_two_sweeps_that_start_one_store_together_share_a_seed(tmp_path, monkeypatch):
+    write, both_found_it_empty = Store._write, threading.Barrier(2)
+    turn, first_has_read = threading.Lock(), threading.Event()
+
+    def write_in_the_worst_order(self, name, *arguments, **options):
+        if name == "sweep.json":
+            both_found_it_empty.wait(60)
+            if not turn.acquire(blocking=False):
+                first_has_read.wait(60)
+        else:
+            first_has_read.set()
+        write(self, name, *arguments, **options)
+
+    monkeypatch.setattr(Store, "_write", write_in_the_worst_order)
+    with ThreadPoolExecutor(2) as pool:
+        one, other = pool.map(lambda _: nc.sweep(draw, GRID, store=tmp_path), range(2))
+    assert one.identical(other)
+    assert one.equals(nc.sweep(draw, GRID, rng=one.attrs["seed"]))
+
+
+def test_a_store_may_be_in_the_home_folder(home):
+    nc.sweep(draw, GRID, store="~/store")
+    assert (home / "store/point-0.json").is_file()
 
 
 def test_what_is_no_store_is_left_alone(tmp_path):
@@ -147,7 +266,7 @@ def test_a_killed_sweep_resumes_in_a_new_process(tmp_path):
         return subprocess.run(command, env=environment, stdout=subprocess.PIPE).stdout.split()
 
     assert computed("4") == [b"0", b"1", b"2", b"3"]
-    assert computed("99") == [b"4", b"5"]
+    assert computed("99") in ([check, b"4", b"5"] for check in (b"2", b"3"))
     result = xr.load_dataset(tmp_path / "store.nc")
     assert result.x.equals(nc.sweep(draw, GRID, rng=result.attrs["seed"]).x)
 

@@ -1,11 +1,14 @@
 import functools
 import json
 import multiprocessing
+import os
+import subprocess
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -85,6 +88,25 @@ def test_a_worker_has_one_thread_and_the_caller_gets_its_own_back():
         assert blas_threads() == 2
 
 
+def test_scipys_blas_is_limited_in_the_first_point_too():
+    code = """
+import noisynet_core as nc, threadpoolctl
+def threads(k, rng):
+    import scipy.linalg
+    return {"most": max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())}
+assert nc.sweep(threads, {"k": [0]}).most == 1
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+
+
+@pytest.mark.parametrize("kind", [tuple, np.array, pd.Series, pd.Index, xr.DataArray])
+@pytest.mark.parametrize("values", [[3, 1], [0.5, 0.1], ["b", "a"]])
+def test_an_axis_may_be_any_flat_list(kind, values):
+    result = nc.sweep(lambda a, rng: {"place": values.index(a)}, {"a": kind(values)})
+    assert (result.a.values.tolist(), result.place.values.tolist()) == (values, [0, 1])
+
+
 def test_a_failure_names_its_point_and_cancels_the_rest():
     calls, release = [], threading.Event()
 
@@ -113,6 +135,10 @@ def test_a_failure_names_its_point_and_cancels_the_rest():
         ({"a": [1, 2, 1]}, "1 more than once"),
         ({"rng": [1]}, "'rng'"),
         ({"a": range(1001), "b": range(1000)}, "1,001,000 points"),
+        ({"a": range(10**30)}, "limit is 1,000,000"),
+        ({"a": np.broadcast_to(0.0, 10**11)}, "limit is 1,000,000"),
+        ({"a": np.broadcast_to(0.0, (2, 10**11))}, "list of numbers"),
+        ({"a": [range(10**11)]}, "list of numbers"),
     ],
 )
 def test_bad_grids(grid, message):

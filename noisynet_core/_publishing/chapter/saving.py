@@ -22,7 +22,8 @@ def save_figure(figure: Figure, folder: Path, name: str) -> None:
 
 def save_dataset(dataset: Any, path: Path, parameters: Mapping[str, Any]) -> None:
     """Write netCDF that records the notebook's parameters."""
-    record = {"notebook_parameters": json.dumps(parameters), "noisynet_version": VERSION}
+    version = dataset.attrs.get("noisynet_version", VERSION)  # a sweep knows what made its points
+    record = {"notebook_parameters": json.dumps(parameters), "noisynet_version": version}
     with atomic(path) as scratch:
         dataset.assign_attrs(record).to_netcdf(scratch, engine="h5netcdf")
 
