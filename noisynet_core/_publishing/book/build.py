@@ -19,7 +19,7 @@ from noisynet_core._base.files import atomic
 from noisynet_core._base.running import thread_count
 from noisynet_core._publishing.book.execution import FORMAT, Chapter, NotebookError, refresh
 
-_JUPYTER_BOOK = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+_JUPYTER_BOOK = [sys.executable, "-m", "noisynet_core._publishing.book.jupyter_book"]
 
 
 def contents(folder: Path) -> list[str]:

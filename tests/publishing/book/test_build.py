@@ -120,3 +120,17 @@ def test_another_projects_folder_is_refused(book, tmp_path, monkeypatch, capsys)
     assert main(["book", str(tmp_path / "blog")]) == 2
     assert "another project" in capsys.readouterr().err
     assert os.listdir(tmp_path / "blog") == ["_config.yml"]
+
+
+def test_a_book_unpacked_by_the_first_release_still_builds(book):
+    released = ROOT / "tests/released/0.1.0"
+    shutil.copy(released / "_config.yml", book)
+    shutil.copy(released / "api.md", book / "book")
+    (book / "_toc.yml").write_text(
+        "format: jb-book\nroot: notebooks/a\nchapters:\n- file: book/api\n"
+    )
+    assert notebooks_run(book) == ["a"]
+    assert "12321" in (book / "_build/html/notebooks/a.html").read_text()
+    api = (book / "_build/html/book/api.html").read_text()
+    for name in ("_simulation.Exits", "_order.FirstEscape", "_design.result.Achieved"):
+        assert f'id="noisynet_core.{name}"' in api

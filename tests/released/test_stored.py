@@ -1,0 +1,105 @@
+"""What version 0.1.0 stored opens whole. write_fixtures.py tells how it was made."""
+
+import importlib.util
+import json
+import shutil
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import noisynet_core as nc
+from noisynet_core._publishing.chapter.saving import save_dataset
+
+STORED = Path(__file__).with_name("0.1.0")
+_spec = importlib.util.spec_from_file_location("old", STORED.with_name("write_fixtures.py"))
+old = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(old)
+
+same_bytecode = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="stored by Python 3.11")
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(STORED, tmp_path / "stored")
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+def holds(new, earlier):
+    """Whether ``new`` has all that ``earlier`` has, at every depth."""
+    if isinstance(earlier, dict):
+        return all(key in new and holds(new[key], value) for key, value in earlier.items())
+    if isinstance(earlier, list):
+        return len(new) == len(earlier) and all(map(holds, new, earlier))
+    return new == earlier
+
+
+def test_a_design_opens_whole_and_does_what_it_recorded(tmp_path):
+    saved = json.loads((STORED / "design.json").read_bytes())
+    design = nc.load_design(STORED / "design.json")
+    assert design.network.nodes == ("rest", "é", 3)
+    assert design.network.eta.tolist() == [edge["eta"] for edge in saved["edges"]]
+    assert design.converged and "rest" in str(design)
+
+    design.save(tmp_path / "again.json")
+    del saved["format"], saved["written_by"]
+    assert holds(json.loads((tmp_path / "again.json").read_bytes()), saved)
+
+    run, then = design.network.itinerary(6000, dt=saved["dt"], rng=1), design.achieved
+    error = np.hypot(run.mean_residence_se, then.mean_residence_se)
+    assert (abs(run.mean_residence - then.mean_residence) < 4 * error).all()
+
+
+@same_bytecode
+def test_a_half_finished_store_resumes_and_names_its_versions(stored, tmp_path):
+    study, before = partial(old.own, scale=2), contents(stored / "own-store")
+    with warnings.catch_warnings(action="error"):
+        result = nc.sweep(study, old.OWN_GRID, store=stored / "own-store")
+        assert nc.sweep(study, old.OWN_GRID, store=stored / "own-store").identical(result)
+    assert result.equals(nc.sweep(study, old.OWN_GRID, rng=5))
+    assert before.items() < contents(stored / "own-store").items()
+    assert json.loads(result.points_by_version) == {"0.1.0": [0, 1, 2], nc.__version__: [3, 4, 5]}
+    save_dataset(result, tmp_path / "result.nc", {})
+    assert xr.load_dataset(tmp_path / "result.nc").noisynet_version == f"0.1.0, {nc.__version__}"
+
+
+def test_a_store_of_the_librarys_own_function_resumes_and_says_that_its_numbers_moved(stored):
+    store, study = stored / "ring-store", partial(nc.paper.ring_point, epochs=100)
+    before, fresh = contents(store), nc.sweep(study, old.RING_GRID, rng=5)
+    for _ in range(2):
+        with warnings.catch_warnings(record=True, action="always") as said:
+            result = nc.sweep(study, old.RING_GRID, store=store)
+        warned = any("keeps 2 of its points from version 0.1.0" in str(w.message) for w in said)
+        assert warned == (not result.equals(fresh))
+        for k in (0, 1):
+            found = {name: result[name].values.flat[k] for name in result}
+            assert found == json.loads(before[f"point-{k}.json"])["result"]
+        assert result.sel(nu=0).equals(fresh.sel(nu=0))
+        assert json.loads(result.points_by_version) == {"0.1.0": [0, 1], nc.__version__: [2, 3]}
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (partial(nc.paper.ring_point, epochs=200), "epochs] was 100 and is now 200"),
+        (partial(nc.paper.race_point, n=100), "epochs] was 100 and is now absent"),
+    ],
+)
+def test_other_arguments_are_still_refused(stored, function, message):
+    with pytest.raises(ValueError, match=message):
+        nc.sweep(function, old.RING_GRID, store=stored / "ring-store")
+
+
+def test_other_code_is_still_refused(stored):
+    def edited(kind, k, rng, scale, shift=0.5):
+        return {"x": 0.0, "k2": k * k}
+
+    with pytest.raises(ValueError, match="code] differs"):
+        nc.sweep(partial(edited, scale=2), old.OWN_GRID, store=stored / "own-store")
