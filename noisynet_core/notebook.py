@@ -28,6 +28,7 @@ from noisynet_core._publishing.chapter.parameters import (
     Text,
     settle,
 )
+from noisynet_core._publishing.chapter.verdicts import Verdicts
 
 __all__ = [
     "Count",
@@ -37,9 +38,11 @@ __all__ = [
     "Page",
     "Slider",
     "Text",
+    "Verdicts",
     "data",
     "executor",
     "pm",
+    "regimes",
     "start",
     "text",
 ]
@@ -77,6 +80,15 @@ def pm(value: float, error: float) -> str:
     if power:
         mantissa += ") × 10" + power.translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
     return mantissa.replace("-", "−")
+
+
+def regimes(nu: float) -> dict[float, dict[str, Any]]:
+    """For each of -ν, 0 and +ν, the ``color``, ``marker`` and ``label`` that it has in a plot."""
+    looks = zip((-nu, 0, nu), ("C0", "C2", "C1"), "os^", strict=True)
+    return {
+        level: {"color": colour, "marker": marker, "label": rf"$\nu = {level:g}$"}
+        for level, colour, marker in looks
+    }
 
 
 def text(label: object) -> str:

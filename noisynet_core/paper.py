@@ -5,15 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from noisynet_core import asymptotics
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats, Seed
 from noisynet_core._base.display import Shown, Table, with_error
 from noisynet_core._escapes.escape import Escape, mean_escape_time
 from noisynet_core._escapes.race import Race
+from noisynet_core._networks.measures import estimate, kick, node_distances
 from noisynet_core._networks.network import ring
 from noisynet_core._sweeps.sweep import sweep
 
-__all__ = ["Refit", "race_point", "refit", "ring_point"]
+__all__ = [
+    "Refit",
+    "estimate",
+    "kick",
+    "log_laws",
+    "node_distances",
+    "race_point",
+    "refit",
+    "ring_point",
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,3 +144,23 @@ def race_point(
     n, race = checks.count("n", n, at_least=2), Race(nu, [eta_cw, eta_acw])
     run = race.simulate(n, dt=dt, rng=rng, boundary_correction=False)
     return _summary(run.times, run.directions == 0)
+
+
+def log_laws(nu: ArrayLike, eta: ArrayLike, *, a: float = 0.5) -> dict[str, Floats]:
+    """ln T by each of the four laws of the paper's Figure 4, for the truncated potential.
+
+    The keys are ``heteroclinic``, ``bifurcation``, ``intermediate`` and ``kramers``, and the
+    constants are the exact ones. Where a law gives no positive time, its value is ``-inf``.
+    """
+    nu, eta = np.broadcast_arrays(checks.numbers("nu", nu), checks.numbers("eta", eta, above=0))
+    size = np.where(nu == 0, a**2, abs(nu))  # neither one-sided law is used at zero
+    slide = asymptotics.heteroclinic_time(-size, eta, a=a, potential="truncated")
+    well = asymptotics.kramers_time(size, eta, potential="truncated", log=True)
+    plateau = np.log(asymptotics.scaling_function(0) / eta)
+    with np.errstate(divide="ignore"):
+        return {
+            "heteroclinic": np.log(np.where(nu < 0, np.maximum(slide, 0), 0)),
+            "bifurcation": plateau,
+            "intermediate": plateau + (nu / eta) ** 2 / 4,
+            "kramers": np.where(nu > 0, well, -np.inf),
+        }

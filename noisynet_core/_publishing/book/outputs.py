@@ -26,6 +26,11 @@ _FOLDED = {
     "solution": "solution",
     "hide-cell": "code and output",
 }
+_OPEN_ALL = (
+    '\n\n<p class="nc-open-all"><label><input type="checkbox" autocomplete="off" onchange="'
+    "for (const row of document.querySelectorAll('.nc-claim')) row.open = this.checked"
+    '"> Open every statement below</label></p>'
+)
 
 
 def figure_numbers(chapter: Chapter, number: int) -> Numbers:
@@ -114,7 +119,8 @@ def _markdown(
             f"\n\n{details['finding']}\n\n</details>"
         )
     if "text/markdown" in bundle:
-        return f'<div class="nc-{details["kind"]}-output">\n\n{bundle["text/markdown"]}\n\n</div>'
+        text = bundle["text/markdown"] + _OPEN_ALL * (details["kind"] == "tally")
+        return f'<div class="nc-{details["kind"]}-output">\n\n{text}\n\n</div>'
     if "caption" not in details:
         return bundle["text/html"]
 

@@ -8,7 +8,6 @@ import base64
 import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from noisynet_core._base.checks import number
+from noisynet_core._base.files import user_path
 from noisynet_core._base.running import someone_is_watching
 from noisynet_core._publishing.chapter import animation, explorer, markup, pictures, saving
 from noisynet_core._publishing.chapter.explorer import Slider
@@ -34,7 +34,7 @@ class Page:
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self._parameters = dict(parameters)
         folder = parameters["output_dir"]
-        self._folder = Path(folder).expanduser().absolute() if folder else None
+        self._folder = user_path(folder).absolute() if folder else None
         if self._folder:
             try:
                 self._folder.mkdir(parents=True, exist_ok=True)
