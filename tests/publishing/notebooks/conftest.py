@@ -1,14 +1,19 @@
 import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client import KernelManager
+from jupyter_client.kernelspec import KernelSpecManager
+from papermill.iorw import load_notebook_node
+from papermill.parameterize import parameterize_notebook
 
 from noisynet_core._publishing.book.execution import KERNEL, kernel_environment
+
+CELL_SECONDS = 900
 
 
 @dataclass(frozen=True)
@@ -19,39 +24,64 @@ class Run:
     status: int
     log: str
 
-    def outputs(self):
+    def cells(self):
+        """The outputs of each code cell."""
         assert self.status == 0, self.log[-4000:]
         notebook = nbformat.read(self.folder / "out.ipynb", as_version=4)
-        return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]
 
-    def shown(self):
-        """Everything shown, but for the echo of the parameters."""
-        outputs = self.outputs()
-        shown = [o.data for o in outputs if "data" in o and "Values used" not in str(o.data)]
-        return [*shown, "".join(o.text for o in outputs if o.get("name") == "stdout")]
+    def outputs(self):
+        return [output for cell in self.cells() for output in cell]
 
 
 @pytest.fixture(scope="session")
-def papermill(tmp_path_factory):
-    """Start the papermill command in a new folder, two at a time, and give a future `Run`."""
-    environment = {**kernel_environment(tmp_path_factory.mktemp("kernel")), "NOISYNET_FRAMES": "0"}
+def environment(tmp_path_factory):
+    return {**kernel_environment(tmp_path_factory.mktemp("kernel")), "NOISYNET_FRAMES": "0"}
 
-    def run(folder, notebook, arguments):
-        command = [
-            sys.executable,
-            "-m",
-            "papermill",
-            os.fspath(notebook),
-            "out.ipynb",
-            "-k",
-            KERNEL,
-        ]
-        command += ["--no-progress-bar", "--execution-timeout", "600", *arguments]
+
+@pytest.fixture(scope="session")
+def papermill(environment, tmp_path_factory):
+    """Run the papermill command in a new folder."""
+
+    def run(notebook, *arguments):
+        folder = tmp_path_factory.mktemp("run")
+        command = [sys.executable, "-m", "papermill", os.fspath(notebook), "out.ipynb"]
+        command += ["-k", KERNEL, "--no-progress-bar", "--no-request-save-on-cell-execute"]
+        command += ["--execution-timeout", str(CELL_SECONDS), *arguments]
         done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
         return Run(folder, done.returncode, done.stdout + done.stderr)
 
-    pool = ThreadPoolExecutor(2)
-    yield lambda notebook, *arguments: pool.submit(
-        run, tmp_path_factory.mktemp("run"), notebook, arguments
-    )
-    pool.shutdown(cancel_futures=True)
+    return run
+
+
+@pytest.fixture(scope="module")
+def kernel(environment):
+    """Run a notebook with papermill's parameters, yielding each code cell's outputs in turn.
+
+    One kernel serves every run, which spares the imports, and a run may be left at any cell.
+    """
+    specs = KernelSpecManager(kernel_dirs=[os.path.join(environment["JUPYTER_PATH"], "kernels")])
+    manager = KernelManager(kernel_name=KERNEL, kernel_spec_manager=specs)
+    manager.start_kernel(env=environment)
+    client = manager.client()
+    client.start_channels()
+    client.wait_for_ready(CELL_SECONDS)
+
+    def execute(code):
+        messages = []
+        reply = client.execute_interactive(
+            code, allow_stdin=False, timeout=CELL_SECONDS, output_hook=messages.append
+        )["content"]
+        if reply["status"] != "ok":
+            raise RuntimeError("\n".join(reply.get("traceback", [reply["status"]])))
+        kinds = ("stream", "display_data", "execute_result")
+        return [nbformat.v4.output_from_msg(m) for m in messages if m["msg_type"] in kinds]
+
+    def run(notebook, values, folder):
+        execute(f"import os; os.chdir({str(folder)!r})\n%reset -f")
+        cells = parameterize_notebook(load_notebook_node(str(notebook)), values).cells
+        return (execute(cell.source) for cell in cells if cell.cell_type == "code")
+
+    yield run
+    client.stop_channels()
+    manager.shutdown_kernel(now=True)

@@ -1,4 +1,4 @@
-"""Every chapter, rerun at a small size through papermill from another folder.
+"""Every chapter, rerun at a small size from another folder.
 
 A notebook's metadata holds ``"noisynet": {"small": {...}, "other": {...}}``: values that make it
 quick, and for each parameter a value that must change its result. In one of those, ``{data}``
@@ -39,19 +39,15 @@ def other_values(path):
     return {"seed": defaults(path)["seed"] + 1, **read(path).metadata.noisynet.get("other", {})}
 
 
-@pytest.fixture(scope="module")
-def small(papermill):
-    """Start a chapter at its small size with some changes, unless that run has been started."""
-    started = {}
+def small(path, **changes):
+    values = json.dumps({**read(path).metadata.noisynet["small"], **changes})
+    return json.loads(values.replace("{data}", json.dumps(str(ROOT / "notebooks/data"))[1:-1]))
 
-    def start(path, **changes):
-        values = json.dumps({**read(path).metadata.noisynet["small"], **changes})
-        values = values.replace("{data}", json.dumps(str(ROOT / "notebooks/data"))[1:-1])
-        if (path, values) not in started:
-            started[path, values] = papermill(path, "-y", values)
-        return started[path, values]
 
-    return start
+def shown(outputs):
+    """What a cell shows, but for the echo of the parameters."""
+    rich = [o.data for o in outputs if "data" in o and "Values used" not in str(o.data)]
+    return [*rich, "".join(o.text for o in outputs if o.get("name") == "stdout")]
 
 
 def test_the_book_lists_every_notebook():
@@ -76,56 +72,62 @@ def test_each_parameter_has_help_and_another_value(path):
     assert set(other_values(path)) == names - PLUMBING
 
 
-@pytest.mark.slow
-@each_chapter
-def test_it_runs_quietly_and_saves_only_when_asked(path, small):
-    plain, saving = small(path), small(path, output_dir="saved/here")
-    plain, saving = plain.result(), saving.result()
-    assert [output.text for output in plain.outputs() if output.get("name") == "stderr"] == []
-    assert [file.name for file in plain.folder.iterdir()] == ["out.ipynb"]
-    repeats = saving.shown() == plain.shown()
-    assert repeats, "two runs with one seed differ"
-    marks = [output.get("metadata", {}).get("noisynet", {}) for output in saving.outputs()]
-    names = [mark["name"] for mark in marks if "name" in mark]
-    assert len(set(names)) == len(names)
-    saved = {file.name for file in (saving.folder / "saved/here").iterdir()}
-    figures = [mark["name"] for mark in marks if mark.get("kind") == "figure"]
-    assert saved >= {f"{name}.{kind}" for name in figures for kind in ("png", "pdf")}
-    if any("page.save(" in cell.source for cell in read(path).cells if cell.cell_type == "code"):
-        assert any(name.endswith((".csv", ".nc")) for name in saved)
-
-
-@pytest.mark.slow
-@each_chapter
-def test_each_parameter_changes_the_result(path, small):
-    usual = small(path)
-    runs = {name: small(path, **{name: value}) for name, value in other_values(path).items()}
-    expected = usual.result().shown()
-    assert [name for name, run in runs.items() if run.result().shown() == expected] == []
-
-
-@pytest.mark.slow
-@each_chapter
-def test_a_misspelt_name_fails_with_a_suggestion(path, small):
-    run = small(path, ouput_dir="saved").result()
-    assert run.status == 1
-    assert "Did you mean 'output_dir'?" in run.log
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "path",
-    [path for path in NOTEBOOKS if "scheduler" in inspect_notebook(path)],
-    ids=lambda path: path.stem,
-)
-def test_a_cluster_does_the_work_and_gives_the_same_result(path, small):
+@pytest.fixture(scope="module")
+def cluster():
     from distributed import LocalCluster
 
-    usual = small(path)
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
-        same = small(path, scheduler=cluster.scheduler_address).result().shown()
-        assert cluster.scheduler.n_tasks > 0
-    repeats = same == usual.result().shown()
-    assert repeats, "the cluster's result differs"
+        yield cluster
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem, scope="class")
+class TestRunning:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def plain(path, kernel, tmp_path_factory):
+        """Each cell's outputs at the small size, and the folder where it ran."""
+        folder = tmp_path_factory.mktemp("plain")
+        return list(kernel(path, small(path), folder)), folder
+
+    def test_it_runs_with_the_other_values(self, path, kernel, tmp_path):
+        assert any(list(kernel(path, small(path, **other_values(path)), tmp_path)))
+
+    def test_it_runs_quietly_and_saves_nothing_unasked(self, plain):
+        cells, folder = plain
+        assert [o.text for cell in cells for o in cell if o.get("name") == "stderr"] == []
+        assert list(folder.iterdir()) == []
+
+    def test_each_parameter_changes_the_result(self, path, plain, kernel, tmp_path):
+        def changes(name, value):
+            """Runs only as far as the first cell that differs."""
+            cells = kernel(path, small(path, **{name: value}), tmp_path)
+            return any(shown(a) != shown(b) for a, b in zip(cells, plain[0], strict=True))
+
+        assert [name for name, v in other_values(path).items() if not changes(name, v)] == []
+
+    def test_a_misspelt_name_fails_with_a_suggestion(self, path, kernel, tmp_path):
+        with pytest.raises(RuntimeError, match=r"Did you mean 'output_dir'\?"):
+            list(kernel(path, small(path, ouput_dir="saved"), tmp_path))
+
+    def test_papermill_repeats_it_on_a_cluster_and_saves_it(self, path, plain, papermill, request):
+        values = small(path, output_dir="saved/here")
+        if "scheduler" in defaults(path):
+            cluster = request.getfixturevalue("cluster")
+            values["scheduler"], tasks = cluster.scheduler_address, cluster.scheduler.n_tasks
+        run = papermill(path, "-y", json.dumps(values), "--inject-paths")
+        pairs = enumerate(zip(run.cells(), plain[0], strict=True))
+        assert [k for k, (a, b) in pairs if shown(a) != shown(b)] == [], "one seed, two results"
+        if "scheduler" in values:
+            assert cluster.scheduler.n_tasks > tasks
+
+        marks = [output.get("metadata", {}).get("noisynet", {}) for output in run.outputs()]
+        names = [mark["name"] for mark in marks if "name" in mark]
+        assert len(set(names)) == len(names)
+        saved = {file.name for file in (run.folder / "saved/here").iterdir()}
+        figures = [mark["name"] for mark in marks if mark.get("kind") == "figure"]
+        assert saved and saved >= {f"{name}.{kind}" for name in figures for kind in ("png", "pdf")}
+        if any("page.save(" in c.source for c in read(path).cells if c.cell_type == "code"):
+            assert any(name.endswith((".csv", ".nc")) for name in saved)

@@ -33,13 +33,13 @@ def notebook(tmp_path):
     ids=["-p", "-y", "--inject-paths"],
 )
 def test_values_arrive_in_their_working_types(papermill, notebook, arguments):
-    echo, printed = papermill(notebook, *shlex.split(arguments)).result().outputs()
+    echo, printed = papermill(notebook, *shlex.split(arguments)).outputs()
     assert printed.text == "[-0.01, 0.001, 100000, [0.001, 0.2], False]\n"
     assert "n = 100000, etas = [0.001, 0.2], fast = False" in echo.data["text/plain"]
 
 
 def test_a_misspelt_name_and_a_value_out_of_range_fail(papermill, notebook):
-    run = papermill(notebook, "-p", "fats", "true", "-p", "nu", "2").result()
+    run = papermill(notebook, "-p", "fats", "true", "-p", "nu", "2")
     assert run.status == 1
     assert "Did you mean 'fast'?" in run.log
     assert "nu must be a number from -1 to 1, got 2" in run.log
