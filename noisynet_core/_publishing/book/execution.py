@@ -26,7 +26,7 @@ from noisynet_core._publishing.book.sources import LIBRARY, files_in
 
 FORMAT = 1
 CELL_SECONDS = 3600
-AT_ONCE = 2
+AT_ONCE = 4  # or one a core; each takes up to 700 MB
 KERNEL = "noisynet-build"
 
 
@@ -120,7 +120,7 @@ def kernel_environment(scratch: Path) -> dict[str, str]:
 
 
 def refresh(chapters: Iterable[Chapter]) -> list[Chapter]:
-    """Run the chapters that are out of date, two at a time, and return them.
+    """Run the chapters that are out of date, several at a time, and return them.
 
     After a failure the others still run, so that one build reports every failing notebook.
     """

@@ -29,17 +29,19 @@ def _real(value: Any) -> float:
 
 @dataclass(frozen=True)
 class Number:
-    """A real parameter from ``low`` to ``high``, both included."""
+    """A real parameter from ``low`` to ``high``, both included, or None if ``optional``."""
 
     low: float
     high: float
+    optional: bool = False
 
-    def __call__(self, name: str, value: Any) -> float:
+    def __call__(self, name: str, value: Any) -> Any:
+        if self.optional and str(value).strip().lower() in ("none", "null", ""):
+            return None
         real = _real(value)
         if not (math.isfinite(real) and self.low <= real <= self.high):
-            raise ValueError(
-                f"{name} must be a number from {self.low:g} to {self.high:g}, got {value!r}"
-            )
+            wanted = f"a number from {self.low:g} to {self.high:g}" + " or None" * self.optional
+            raise ValueError(f"{name} must be {wanted}, got {value!r}")
         return real
 
 

@@ -20,6 +20,8 @@ def session(*history, **values):
         (nb.Number(-1, 1), "1e-3", 0.001),
         (nb.Number(-1, 1), 0, 0.0),
         (nb.Number(-1, 1), "−0.5", -0.5),
+        *((nb.Number(0, 1, optional=True), v, None) for v in (None, "None", "null", "")),
+        (nb.Number(0, 1, optional=True), "0", 0.0),
         (nb.Count(1, 10**6), 1e5, 100_000),
         (nb.Count(1, 10**6), "1e5", 100_000),
         (nb.Numbers(0, 1), "[0.1,0.2]", [0.1, 0.2]),
