@@ -126,7 +126,13 @@ def _summary(times: Floats, first: NDArray[np.bool_]) -> dict[str, float]:
 
 
 def ring_point(
-    nu: float, eta_cw: float, eta_acw: float, *, epochs: int, dt: float = 0.05, rng: Seed = None
+    nu: float,
+    eta_cw: float,
+    eta_acw: float,
+    *,
+    epochs: int,
+    dt: float | None = None,
+    rng: Seed = None,
 ) -> dict[str, float]:
     """The two-way ring's ``T``, ``T_se``, ``pi_cw`` and ``pi_cw_se``, for use in a sweep.
 
@@ -138,11 +144,14 @@ def ring_point(
 
 
 def race_point(
-    nu: float, eta_cw: float, eta_acw: float, *, n: int, dt: float = 0.05, rng: Seed = None
+    nu: float, eta_cw: float, eta_acw: float, *, n: int, dt: float | None = 0.05, rng: Seed = None
 ) -> dict[str, float]:
-    """The same four numbers for two independent exits, with the paper's plain Euler scheme."""
+    """The same four numbers for two independent exits.
+
+    A number for ``dt`` gives the paper's plain Euler scheme, and None steps that follow the path.
+    """
     n, race = checks.count("n", n, at_least=2), Race(nu, [eta_cw, eta_acw])
-    run = race.simulate(n, dt=dt, rng=rng, boundary_correction=False)
+    run = race.simulate(n, dt=dt, rng=rng, boundary_correction=dt is None)
     return _summary(run.times, run.directions == 0)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
+from noisynet_core._escapes.pace import Step
 from noisynet_core._escapes.race import Race
-from noisynet_core._networks.equations import effective_nu, rough_log_stays
+from noisynet_core._networks.equations import effective_nu
 from noisynet_core._networks.itinerary import Itinerary
 from noisynet_core._networks.memory import Memory
 from noisynet_core._networks.network import Network
@@ -96,10 +97,9 @@ class Sampler:
         return run.memory() if (np.diff(run.path) == 0).any() else None
 
     def _walks(self, network: Network, starts: Ints, epochs: int, dt: float) -> Itinerary:
-        longest = rough_log_stays(network)[self.problem.active].max()
         quotas = np.full(len(starts), epochs)
         threads = self.problem.threads
-        run = run_walks(network, starts, quotas, dt, VISIT_RADIUS, longest, self.rng, threads)
+        run = run_walks(network, starts, quotas, Step(dt), VISIT_RADIUS, self.rng, threads)
         self.report(run.duration.sum() / dt)
         return run
 

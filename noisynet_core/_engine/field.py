@@ -1,4 +1,4 @@
-"""One Euler-Maruyama step of the network's equations, with the test for a visit fused into it.
+"""The network's field, and one Euler-Maruyama step of it.
 
 The edges are sorted by source, so that a step is one pass over the edges and one over the nodes.
 """
@@ -14,7 +14,10 @@ from noisynet_core._engine.simd import load, store
 
 
 class Field(NamedTuple):
-    """The graph and the constants. Each capital letter is the paper's constant times dt."""
+    """The graph and the constants. Each capital letter is the paper's constant times dt.
+
+    For steps that follow the path, dt is 1.
+    """
 
     first_edge: Ints  # node j's edges are first_edge[j] to first_edge[j + 1]
     target: Ints
@@ -27,6 +30,18 @@ class Field(NamedTuple):
     D: float
     E: float
     F: float
+
+
+@helper
+def own_growth(square: Any, cubic: float, quintic: float) -> Any:
+    """The part of an edge's growth rate that its own square sets."""
+    return square * (cubic - square * quintic)
+
+
+@helper
+def common_growth(f: Field, base: float, y2: Any) -> Any:
+    """``base`` plus the part that is the same for all edges. The rest is B p² of the source."""
+    return (base - f.dt - f.A) - y2 * f.C
 
 
 @helper
@@ -50,7 +65,7 @@ def step(f: Field, x: Floats, inbox: Floats, noise: normals.Singles, row: int, t
     nodes = len(inbox)
     p2, p4, y2 = totals
     zero = simd.spread(0.0)
-    linear_y, cubic_y = (1.0 - f.dt - f.A) - y2 * f.C, 2.0 * f.dt + f.C
+    linear_y, cubic_y = common_growth(f, 1.0, y2), 2.0 * f.dt + f.C
     linear_p, cubic_p = (1.0 + f.F) - p2 * f.F - p4 * f.D, p2 * f.D
     y2 = zero
     for j in range(nodes):
@@ -63,7 +78,7 @@ def step(f: Field, x: Floats, inbox: Floats, noise: normals.Singles, row: int, t
             q = y * y
             out = out + q * load(x, to)
             store(inbox, to, load(inbox, to) + q * feed)
-            factor = q * (cubic_y - q * f.dt) + (linear_y + square * f.B[k])
+            factor = own_growth(q, cubic_y, f.dt) + (linear_y + square * f.B[k])
             y = y * factor + simd.to_double(load(noise, row + nodes + edge)) * f.kick[k]
             store(x, nodes + edge, y)
             y2 = y2 + y * y

@@ -51,7 +51,20 @@ def seed_lane(streams: Words, lane: int, key: Words, path: int) -> None:
 
 @helper
 def _rotate(x: Any, bits: int) -> Any:
-    return (x << bits) | (x >> (64 - bits))
+    return (x << np.uint64(bits)) | (x >> np.uint64(64 - bits))
+
+
+@helper
+def _next(a: Any, b: Any, c: Any, d: Any) -> Any:
+    return a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << np.uint64(17)), _rotate(b ^ d, 45)
+
+
+@helper
+def uniform(streams: Words, lane: int) -> float:
+    """A number from 0 to 1, from one lane's stream."""
+    a, b, c, d = streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane]
+    streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane] = _next(a, b, c, d)
+    return np.int64((a + d) >> np.uint64(11)) * 2.0**-53
 
 
 @helper
@@ -81,7 +94,7 @@ def fill_raw(streams: Words, noise: Singles) -> None:
         word = a + d
         store(noise, 2 * pair, simd.single_from_bits(simd.low_half(word >> 32)))
         store(noise, 2 * pair + 1, simd.to_single(simd.low_half(word)) * (np.pi * 2.0**-32))
-        a, b, c, d = a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << 17), _rotate(b ^ d, 45)
+        a, b, c, d = _next(a, b, c, d)
     store(streams, 0, a)
     store(streams, 1, b)
     store(streams, 2, c)

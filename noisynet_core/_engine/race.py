@@ -1,4 +1,4 @@
-"""Euler-Maruyama for runners that race to their boundaries.
+"""Runners that race to their boundaries, with a fixed step or with steps that follow the path.
 
     dy_k = -y_k (ν_k - 2 y_k² + s y_k⁴ + C Σ_{l≠k} y_l²) dt + η_k dw_k,   until some |y_k| ≥ b_k.
 
@@ -12,14 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisynet_core._base.checks import Floats, Ints
-from noisynet_core._engine import normals, scheduling, simd
+from noisynet_core._engine import bridge, field, midpoint, normals, scheduling, simd
 from noisynet_core._engine.compiling import helper, kernel
-from noisynet_core._engine.scheduling import DONE, IDLE, NEXT_PATH
+from noisynet_core._engine.scheduling import DONE, IDLE, NEXT_PATH, BlowUp
 from noisynet_core._engine.simd import LANES, load, store
 
 
 class Job(NamedTuple):
-    """A run's constants, and its results: one entry a path."""
+    """A run's constants, and its results: one entry a path.
+
+    With a fixed step, times are counted in steps. Otherwise dt is 1, and ``linear`` is -ν.
+    """
 
     linear: Floats  # 1 - ν dt
     kick: Floats  # η √dt
@@ -28,11 +31,19 @@ class Job(NamedTuple):
     quintic: float  # s dt
     coupling: float  # C dt
     start: float
-    most_steps: int
+    first_step: float
+    most_time: float
     key: normals.Words
-    steps: Ints  # stays 0 if the path is unfinished
+    times: Floats  # stays inf if the path is unfinished
     winner: NDArray[np.int32]
     side: NDArray[np.int8]
+
+
+class Pace(NamedTuple):
+    """How many steps a unit of time needs: ``resting``, and more as the runners grow."""
+
+    resting: float
+    moving: float
 
 
 class Worker(NamedTuple):
@@ -42,7 +53,9 @@ class Worker(NamedTuple):
     streams: normals.Words
     noise: normals.Singles
     path: Ints
-    age: Ints  # steps taken before the present block
+    clock: Floats
+    h: Floats  # the next step
+    cells: midpoint.Cells
 
 
 @helper
@@ -50,40 +63,53 @@ def _refill(job: Job, lanes: Worker, counters: Ints) -> bool:
     """Retire paths that are out of time and start new ones. False once every lane is empty."""
     busy = False
     for lane in range(LANES):
-        if lanes.path[lane] != IDLE and lanes.age[lane] >= job.most_steps:
+        if lanes.path[lane] == IDLE or lanes.clock[lane] >= job.most_time:
             lanes.path[lane] = IDLE
-            simd.add_atomically(counters, DONE, 1)
-        if lanes.path[lane] == IDLE and counters[NEXT_PATH] < len(job.steps):
-            path = simd.add_atomically(counters, NEXT_PATH, 1)
-            if path < len(job.steps):
-                lanes.path[lane], lanes.age[lane] = path, 0
-                normals.seed_lane(lanes.streams, lane, job.key, path)
-                for k in range(len(job.kick)):
-                    lanes.y[k, lane] = job.start
+            if counters[NEXT_PATH] < len(job.times):
+                path = simd.add_atomically(counters, NEXT_PATH, 1)
+                if path < len(job.times):
+                    simd.add_atomically(counters, DONE, 1)
+                    lanes.path[lane], lanes.clock[lane] = path, 0.0
+                    normals.seed_lane(lanes.streams, lane, job.key, path)
+                    _place(job, lanes, lane, job.start)
         busy |= lanes.path[lane] != IDLE
     return busy
 
 
 @helper
-def _finish(job: Job, lanes: Worker, counters: Ints, crossed: int, step: int) -> None:
-    """Record the lanes that have crossed. If two runners have, the one further past wins."""
-    for lane in range(LANES):
-        if crossed >> lane & 1:
-            winner, lead, side = 0, -np.inf, 0
-            for k in range(len(job.kick)):
-                past = abs(lanes.y[k, lane]) - np.sqrt(job.limit[k])
-                if past > lead:
-                    winner, lead, side = k, past, 1 if lanes.y[k, lane] > 0 else -1
-                lanes.y[k, lane] = 0.0
-            path, steps = lanes.path[lane], lanes.age[lane] + step + 1
-            if path != IDLE and steps <= job.most_steps:
-                job.steps[path], job.winner[path], job.side[path] = steps, winner, side
-                lanes.path[lane] = IDLE
-                simd.add_atomically(counters, DONE, 1)
+def _place(job: Job, lanes: Worker, lane: int, y: float) -> None:
+    lanes.h[lane] = job.first_step
+    for k in range(len(job.kick)):
+        lanes.y[k, lane], lanes.cells.square[k, lane] = y, y * y
+        lanes.cells.slope[k, lane] = job.linear[k] + field.own_growth(y * y, 2.0, job.quintic)
 
 
 @helper
-def _block_of_one(job: Job, lanes: Worker, counters: Ints) -> None:
+def _finish(job: Job, lanes: Worker, lane: int, winner: int, when: float) -> None:
+    """Record that a runner crossed ``when`` after its lane's clock."""
+    path, time = lanes.path[lane], lanes.clock[lane] + when
+    if path != IDLE and time <= job.most_time:
+        job.times[path], job.winner[path] = time, winner
+        job.side[path] = 1 if lanes.y[winner, lane] > 0 else -1
+    lanes.path[lane] = IDLE
+    _place(job, lanes, lane, 0.0)
+
+
+@helper
+def _finish_fixed(job: Job, lanes: Worker, crossed: int, step: int) -> None:
+    """If two runners have crossed, the one further past wins."""
+    while crossed:
+        lane, crossed = simd.lowest(crossed), crossed & (crossed - 1)
+        winner, lead = 0, -np.inf
+        for k in range(len(job.kick)):
+            past = abs(lanes.y[k, lane]) - np.sqrt(job.limit[k])
+            if past > lead:
+                winner, lead = k, past
+        _finish(job, lanes, lane, winner, step + 1.0)
+
+
+@helper
+def _block_of_one(job: Job, lanes: Worker) -> None:
     """``_block`` for a lone runner, whose state can stay in registers.
 
     Each step must wait for the last, so the normals of later steps are made in the meantime.
@@ -97,20 +123,20 @@ def _block_of_one(job: Job, lanes: Worker, counters: Ints) -> None:
     for step in range(len(lanes.noise)):
         if step & 1 == 0 and step + 4 < len(lanes.noise):
             normals.transform(lanes.noise, step + 4)
-        factor = q * (job.cubic - q * job.quintic) + linear
+        factor = field.own_growth(q, job.cubic, job.quintic) + linear
         y = y * factor + simd.to_double(load(lanes.noise, step)) * kick
         q = y * y
         crossed = simd.lane_bits(q >= limit)
         if crossed:
             store(lanes.y, 0, y)
-            _finish(job, lanes, counters, crossed, step)
+            _finish_fixed(job, lanes, crossed, step)
             y = load(lanes.y, 0)
             q = y * y
     store(lanes.y, 0, y)
 
 
 @helper
-def _block(job: Job, lanes: Worker, counters: Ints) -> None:
+def _block(job: Job, lanes: Worker) -> None:
     normals.fill(lanes.streams, lanes.noise)
     runners = len(job.kick)
     total = simd.spread(0.0)
@@ -121,40 +147,89 @@ def _block(job: Job, lanes: Worker, counters: Ints) -> None:
         for k in range(runners):
             y = load(lanes.y, k)
             q = y * y
-            factor = q * (job.cubic - q * job.quintic) + (job.linear[k] - shared)
+            factor = field.own_growth(q, job.cubic, job.quintic) + (job.linear[k] - shared)
             y = y * factor + simd.to_double(load(lanes.noise, step * runners + k)) * job.kick[k]
             store(lanes.y, k, y)
             total = total + y * y
             crossed |= simd.lane_bits(y * y >= job.limit[k])
         if crossed:
-            _finish(job, lanes, counters, crossed, step)
+            _finish_fixed(job, lanes, crossed, step)
 
 
 @kernel
-def _advance(job: Job, lanes: Worker, counters: Ints, blocks: int) -> bool:
+def _advance_fixed(job: Job, lanes: Worker, counters: Ints, blocks: int) -> bool:
     for _ in range(blocks):
         if not _refill(job, lanes, counters):
             return False
         if len(job.kick) == 1:
-            _block_of_one(job, lanes, counters)
+            _block_of_one(job, lanes)
         else:
-            _block(job, lanes, counters)
-        store(lanes.age, 0, load(lanes.age, 0) + len(lanes.noise) // len(job.kick))
+            _block(job, lanes)
+        store(lanes.clock, 0, load(lanes.clock, 0) + len(lanes.noise) // len(job.kick))
     return True
 
 
-def run(job: Job, threads: int, report: Callable[[int], object]) -> None:
-    """Fill in the job's results."""
+@helper
+def _look_between(job: Job, lanes: Worker, lane: int, h: float, boundary: float) -> None:
+    """Finish a lane if a runner touched the boundary in the last step. The first to do so wins."""
+    winner, first, runners = 0, np.inf, len(job.kick)
+    for k in range(runners):
+        before, after = lanes.cells.kicked[k, lane], boundary - abs(lanes.y[k, lane])
+        if not np.isfinite(after) and lanes.path[lane] != IDLE:
+            raise BlowUp
+        normal = lanes.noise[len(lanes.noise) - runners + k, lane]
+        when = bridge.crossing(before, after, job.kick[k] ** 2 * h, normal, lanes.streams, lane)
+        if when < first:
+            winner, first = k, when
+    if first <= 1 or lanes.path[lane] == IDLE:
+        _finish(job, lanes, lane, winner, first * h)
+
+
+@kernel
+def _advance(job: Job, pace: Pace, lanes: Worker, counters: Ints, blocks: int) -> bool:
+    """The last step's worth of each block's normals is kept for timing the crossings."""
+    runners, cells, boundary = len(job.kick), lanes.cells, np.sqrt(job.limit[0])
+    for _ in range(blocks):
+        if not _refill(job, lanes, counters):
+            return False
+        normals.fill(lanes.streams, lanes.noise)
+        for row in range(0, len(lanes.noise) - runners, runners):
+            h = load(lanes.h, 0)
+            root, total, top, near = simd.sqrt(h) * 0.5, simd.spread(0.0), simd.spread(0.0), 0
+            for k in range(runners):
+                y, normal = load(lanes.y, k), load(lanes.noise, row + k)
+                guess = midpoint.predict(cells, k, y, normal, job.kick[k], h, root)
+                total = total + midpoint.predict_edge(cells, k, guess, h, job.cubic, job.quintic)
+            for k in range(runners):
+                before = load(lanes.y, k)
+                y = midpoint.finish_edge(cells, k, before, job.linear[k] - total * job.coupling, h)
+                gap, top = boundary - simd.absolute(before), simd.maximum(y * y, top)
+                store(lanes.y, k, y)
+                store(cells.kicked, k, gap)
+                reach = h * (bridge.REACH * job.kick[k] ** 2)
+                near |= simd.lane_bits(reach >= gap * (boundary - simd.absolute(y)))
+            size = simd.maximum(top * (1.0 + top * job.quintic), total * (job.coupling * 0.5))
+            store(lanes.h, 0, midpoint.next_step(h, size * pace.moving + pace.resting, 0.0))
+            while near:
+                lane, near = simd.lowest(near), near & (near - 1)
+                _look_between(job, lanes, lane, simd.pick(h, lane), boundary)
+            store(lanes.clock, 0, load(lanes.clock, 0) + h)
+    return True
+
+
+def run(job: Job, pace: Pace | None, threads: int, report: Callable[[int], object]) -> None:
+    """Fill in the job's results: with a fixed step if there is no ``pace``."""
     runners = len(job.kick)
+    steps = scheduling.block_steps(runners)
+    if pace is not None:
+        steps = 10  # paths are short, and a lane that finishes idles to the end of its block
 
     def new_worker(counters: Ints) -> scheduling.Slice:
-        lanes = Worker(
-            y=simd.rows(runners),
-            streams=simd.rows(4, np.uint64),
-            noise=simd.rows(runners * scheduling.block_steps(runners), np.float32),
-            path=np.full(LANES, IDLE, np.int64),
-            age=simd.rows(1, np.int64)[0],
-        )
-        return lambda: _advance(job, lanes, counters, scheduling.slice_blocks(runners))
+        streams, noise = simd.rows(4, np.uint64), simd.rows(runners * steps, np.float32)
+        path, cells = np.full(LANES, IDLE, np.int64), midpoint.cells(runners, 0)
+        clock, h = simd.rows(2)
+        lanes = Worker(simd.rows(runners), streams, noise, path, clock, h, cells)
+        rest = (lanes, counters, scheduling.slice_blocks(runners))
+        return lambda: _advance_fixed(job, *rest) if pace is None else _advance(job, pace, *rest)
 
-    scheduling.run(new_worker, len(job.steps), threads, report)
+    scheduling.run(new_worker, len(job.times), threads, report)

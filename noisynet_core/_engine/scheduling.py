@@ -19,6 +19,10 @@ _NORMALS_PER_SLICE = 1 << 20  # in each lane: some 15 ms
 Slice = Callable[[], bool]  # does a little work, and says whether any is left
 
 
+class BlowUp(ArithmeticError):
+    """The step is too long for the equations."""
+
+
 def block_steps(dimension: int) -> int:
     """Steps between refills of the lanes: an even number whose noise fits the fastest cache."""
     return 2 * max(1, min(16, 80 // dimension))

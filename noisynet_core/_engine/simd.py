@@ -84,6 +84,7 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 _binary(operator.add, _arithmetic("add"))
 _binary(operator.sub, _arithmetic("sub"))
 _binary(operator.mul, _arithmetic("mul"))
+_binary(operator.truediv, lambda b, _, x, y: b.fdiv(x, y))
 _binary(operator.and_, lambda b, _, x, y: b.and_(x, y))
 _binary(operator.or_, lambda b, _, x, y: b.or_(x, y))
 _binary(operator.xor, lambda b, _, x, y: b.xor(x, y))
@@ -145,14 +146,25 @@ bits_of = _conversion("bitcast", types.int32)
 single_from_bits = _conversion("bitcast", types.float32)
 
 
-@intrinsic
-def sqrt(_: Any, value: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, name = values[0].type, f"llvm.sqrt.v{LANES}f{value.dtype.bitwidth}"
-        root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
-        return builder.call(root, values)
+def _unary(instruction: str) -> Any:
+    @intrinsic
+    def apply(_: Any, value: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            kind = ir.FunctionType(values[0].type, [values[0].type])
+            name = f"llvm.{instruction}.v{LANES}f{value.dtype.bitwidth}"
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
-    return value(value), lower
+        return value(value), lower
+
+    return apply
+
+
+sqrt, absolute = _unary("sqrt"), _unary("fabs")
+
+
+@intrinsic
+def minimum(_: Any, left: Any, right: Any) -> Any:
+    return left(left, right), lambda c, b, s, v: b.select(b.fcmp_ordered("<", *v), *v)
 
 
 @intrinsic
@@ -168,6 +180,18 @@ def lane_bits(_: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(mask), lower
+
+
+@intrinsic
+def lowest(_: Any, bits: Any) -> Any:
+    """The first lane in a non-zero result of ``lane_bits``."""
+    return types.int64(types.int64), lambda c, b, s, v: b.cttz(v[0], cgutils.true_bit)
+
+
+@intrinsic
+def pick(_: Any, value: Any, lane: Any) -> Any:
+    """One lane's number."""
+    return value.dtype(value, types.int64), lambda c, b, s, v: b.extract_element(*v)
 
 
 @intrinsic

@@ -17,6 +17,7 @@ from noisynet_core._base.checks import Floats, Seed, count, number, numbers
 from noisynet_core._escapes.exact import OutOfRangeError, cumulants
 from noisynet_core._escapes.exact.law import Law, escape_law
 from noisynet_core._escapes.exact.values import diffusion, each, exp_or_warn, times
+from noisynet_core._escapes.pace import check_step
 from noisynet_core._escapes.potential import Diffusion, is_full
 from noisynet_core._escapes.simulation import Exits, simulate_exits
 
@@ -180,20 +181,24 @@ class Escape:
         self,
         n: int,
         *,
-        dt: float = 0.01,
+        dt: float | None = None,
+        step_scale: float = 1.0,
         max_time: float | None = None,
         rng: Seed = None,
         threads: int | None = None,
         boundary_correction: bool = True,
     ) -> Exits:
-        """Simulate escapes by the Euler-Maruyama method.
+        """Simulate escapes.
 
         Parameters
         ----------
         n : int
             The number of paths.
-        dt : float
-            The time step.
+        dt : float, optional
+            By default the steps follow the path, with a bias under 1%. A number is a fixed
+            Euler-Maruyama step.
+        step_scale : float
+            A factor, up to 1, on the steps that follow the path.
         max_time : float, optional
             Stop each path at this time. An unfinished path has time ``inf``, and the mean is
             then NaN, with a warning.
@@ -202,7 +207,8 @@ class Escape:
         threads : int, optional
             How many threads to use.
         boundary_correction : bool
-            Allow for crossings between steps. ``False`` is the paper's plain scheme.
+            Allow for crossings between steps. ``False`` is the paper's plain Euler scheme,
+            whose step is 0.01 by default, or 0.05 for a race.
 
         Returns
         -------
@@ -217,7 +223,7 @@ class Escape:
             potential=self.potential,
             coupling=0.0,
             n=n,
-            dt=dt,
+            step=check_step(dt if boundary_correction or dt is not None else 0.01, step_scale),
             max_time=max_time,
             rng=rng,
             threads=threads,

@@ -18,6 +18,7 @@ from noisynet_core._escapes.exact.coupled import solve_coupled
 from noisynet_core._escapes.exact.cumulants import log_mean
 from noisynet_core._escapes.exact.independent import solve_independent
 from noisynet_core._escapes.exact.values import diffusion
+from noisynet_core._escapes.pace import check_step
 from noisynet_core._escapes.potential import Diffusion
 from noisynet_core._escapes.simulation import Exits, simulate_exits
 
@@ -142,13 +143,14 @@ class Race:
         self,
         n: int,
         *,
-        dt: float = 0.05,
+        dt: float | None = None,
+        step_scale: float = 1.0,
         max_time: float | None = None,
         rng: Seed = None,
         threads: int | None = None,
         boundary_correction: bool = True,
     ) -> Exits:
-        """Simulate ``n`` races by the Euler-Maruyama method, for any number of exits.
+        """Simulate ``n`` races, for any number of exits.
 
         The arguments are those of `Escape.simulate`.
 
@@ -166,7 +168,7 @@ class Race:
             potential="full",
             coupling=self.coupling,
             n=n,
-            dt=dt,
+            step=check_step(dt if boundary_correction or dt is not None else 0.05, step_scale),
             max_time=max_time,
             rng=rng,
             threads=threads,

@@ -1,6 +1,7 @@
 """Simulated escapes and races.
 
-Euler's method sees a path only at its steps, so it misses excursions past the boundary and
+Steps that follow the path find the crossings between steps from a Brownian bridge. With a fixed
+step, Euler's method sees a path only at its steps, so it misses excursions past the boundary and
 overestimates the escape time by O(√dt). Moving the boundary in by 0.5826 η √dt removes that term
 (Gobet and Menozzi, 2010) and leaves a bias of O(dt).
 """
@@ -18,7 +19,7 @@ from noisynet_core._base.checks import Floats, Seed
 from noisynet_core._base.display import Shown, Table, with_error
 from noisynet_core._base.running import progress, thread_count
 from noisynet_core._engine import normals, race
-from noisynet_core._escapes import effort
+from noisynet_core._escapes import effort, pace
 from noisynet_core._escapes.exact.cumulants import log_mean
 from noisynet_core._escapes.exact.values import diffusion
 
@@ -37,6 +38,11 @@ class Exits(Shown):
         +1 or -1 for the boundary reached; 0 if unfinished.
     directions : ndarray
         The winning exit, counted from 0; -1 if unfinished.
+    dt : float
+        The fixed step; or, if the steps followed the path, a short one: that at the boundary,
+        but no more than Euler's method could take.
+    step_scale : float or None
+        The accuracy setting of such steps; None for a fixed step.
     """
 
     times: Floats
@@ -51,6 +57,7 @@ class Exits(Shown):
     dt: float
     max_time: float | None
     boundary_correction: bool
+    step_scale: float | None = None
 
     @property
     def unfinished(self) -> int:
@@ -101,7 +108,7 @@ class Exits(Shown):
         return not self.unfinished
 
     def _table(self) -> Table:
-        title = f"{len(self.times):,} simulated exits, dt = {self.dt:g}"
+        title = f"{len(self.times):,} simulated exits, {pace.describe(self.dt, self.step_scale)}"
         columns: dict[str, Any] = {
             "ν": [f"{nu:g}" for nu in self.nu],
             "η": [f"{eta:g}" for eta in self.eta],
@@ -115,13 +122,31 @@ class Exits(Shown):
         return Table(title, list(columns), list(zip(*columns.values(), strict=True)), [note])
 
 
-def _check_step(dt: float, nu: Floats, eta: Floats, a: float, x0: float, corrected: bool) -> None:
-    """Refuse a step that cannot resolve the problem, and warn of one that barely does."""
-    steepest = nu[np.abs(nu).argmax()]
-    # The bias is roughly dt times this, so it reaches about 1% at the step called fine.
-    rate = max(abs(steepest) / 2, max(a**2, a**4) / 6, (eta.max() / (a - abs(x0))) ** 2)
-    fine = 0.01 / rate
-    where = f"nu={steepest:g}, eta={eta.max():g} and a boundary {a - abs(x0):g} away"
+def _barriers(nu: Floats, eta: Floats, a: float, full: bool) -> Floats:
+    """Each exit's 2ΔV/η², for the highest climb on its way out."""
+    square = np.append(0, np.geomspace(1e-12, 1, 400))[:, None] * a * a
+    height = square * (nu - square + full * square**2 / 3)
+    return (height - np.minimum.accumulate(height)).max(0) / np.maximum(eta, 1e-150) ** 2
+
+
+def _pace(nu: Floats, eta: Floats, a: float, full: bool, scale: float) -> race.Pace:
+    barrier = float(_barriers(nu, eta, a, full).min())
+    resting = pace.resting(nu, eta, barrier).max() + 20 * (eta.max() / a) ** 2
+    moving = pace.MOVING * math.sqrt(1 + (a > 1) * min(barrier, 25))
+    return race.Pace(max(resting, 1e-100) / scale, moving / scale)
+
+
+def _fine_step(nu: Floats, eta: Floats, a: float, x0: float, log_time: float) -> float:
+    """The fixed step at which the bias may reach 1%."""
+    rate = max(abs(nu).max() / 2, max(a**2, a**4) / 6, (eta.max() / (a - abs(x0))) ** 2)
+    return 0.01 / rate
+
+
+def _check_step(
+    dt: float, fine: float, nu: Floats, eta: Floats, gap: float, corrected: bool
+) -> None:
+    """Refuse a fixed step that cannot resolve the problem, and warn of one that barely does."""
+    where = f"nu={nu[np.abs(nu).argmax()]:g}, eta={eta.max():g} and a boundary {gap:g} away"
     if dt > 25 * fine:
         raise ValueError(f"dt={dt:g} is too long for {where}; use dt={0.9 * fine:.2g} or less")
     if corrected and dt > fine * (1 + 1e-9):
@@ -152,7 +177,7 @@ def simulate_exits(
     potential: str,
     coupling: float,
     n: int,
-    dt: float,
+    step: pace.Step,
     max_time: float | None,
     rng: Seed,
     threads: int | None,
@@ -160,40 +185,49 @@ def simulate_exits(
 ) -> Exits:
     """Run ``n`` races of a model that its caller has checked."""
     n = checks.count("n", n, at_most=effort.MOST_RESULTS)
-    dt, threads = checks.number("dt", dt, above=0), thread_count(threads)
-    nu, eta = np.array(nu, float), np.array(eta, float)
-    log_time, most_steps = _log_expected_time(nu, eta, a, x0, potential), 2**62
+    threads, full = thread_count(threads), potential == "full"
+    nu, eta, rivalry = np.array(nu, float), np.array(eta, float), coupling * (len(eta) > 1)
+    log_time, unit = _log_expected_time(nu, eta, a, x0, potential), step.dt or 1.0
+    following = _pace(nu, eta, a, full, step.scale)
+
+    def step_at(y: float) -> float:
+        return 1 / (following.resting + following.moving * y * y * (1 + full * y * y))
+
+    most_time = math.inf
     if max_time is not None and max_time != math.inf:
-        max_time = checks.number("max_time", max_time, at_least=dt)
+        max_time = checks.number("max_time", max_time, above=0, at_least=step.dt)
         log_time = min(log_time, math.log(max_time))
-        most_steps = int(min(max_time / dt * (1 + 1e-12), most_steps))
+        most_time = max_time if step.dt is None else np.floor(max_time / step.dt * (1 + 1e-12))
     effort.refuse_if_endless(
         log_time,
         n,
-        dt,
+        step.dt or step_at(min(a, 1.0) * (a > 1)),
         "of a path",
         "Use the exact solver (mean_escape_time, Escape.mean or Race.solve), or set a shorter "
         "max_time or fewer paths.",
     )
-    _check_step(dt, nu, eta, a, x0, boundary_correction)
-    kick = eta * math.sqrt(dt)
+    fine = _fine_step(nu, eta, a, x0, log_time)
+    if step.dt is not None:
+        _check_step(step.dt, fine, nu, eta, a - abs(x0), boundary_correction)
+    kick = eta * math.sqrt(unit)
     job = race.Job(
-        linear=1 - nu * dt,
+        linear=(step.dt is not None) - nu * unit,
         kick=kick,
-        limit=(a - _OVERSHOOT * kick * bool(boundary_correction)) ** 2,
-        cubic=(2 + coupling * (len(eta) > 1)) * dt,
-        quintic=dt * (potential == "full"),
-        coupling=coupling * dt,
+        limit=(a - _OVERSHOOT * kick * bool(step.dt and boundary_correction)) ** 2,
+        cubic=(2 + rivalry) * unit,
+        quintic=unit * full,
+        coupling=rivalry * unit,
         start=float(x0),
-        most_steps=most_steps,
+        first_step=step_at(x0),
+        most_time=float(most_time),
         key=normals.new_key(checks.generator(rng)),
-        steps=np.zeros(n, np.int64),
+        times=np.full(n, np.inf),
         winner=np.full(n, -1, np.int32),
         side=np.zeros(n, np.int8),
     )
     with progress(n, "path") as bar:
-        race.run(job, threads, bar.update)
-    times = np.where(job.steps > 0, job.steps * dt, np.inf)
+        race.run(job, following if step.dt is None else None, threads, bar.update)
+    times = job.times * unit
     return Exits(
         times=checks.frozen(times),
         sides=checks.frozen(job.side),
@@ -204,7 +238,8 @@ def simulate_exits(
         x0=x0,
         potential=potential,
         coupling=coupling,
-        dt=dt,
+        dt=step.dt or min(step_at(a), fine * step.scale),
         max_time=max_time,
         boundary_correction=bool(boundary_correction),
+        step_scale=step.scale if step.dt is None else None,
     )

@@ -77,11 +77,23 @@ def jitter(network: Equations) -> Floats:
     return network.eta**2 / (2 * (1 + network.A))
 
 
-def effective_nu(network: Equations) -> Floats:
-    """Each edge's ν while the path waits at its source, raised by the other edges' jitter."""
-    source, variance = network._ends[0], jitter(network)
-    own = np.bincount(source, variance)[source]
-    return network.nu + network.C * np.maximum(variance.sum() - own, 0)
+def idle_sum(network: Equations, values: Floats) -> Floats:
+    """For each node, the sum of ``values`` over the edges that leave the other nodes."""
+    own = np.bincount(network._ends[0], values, len(network.nodes))
+    return np.maximum(values.sum() - own, 0)
+
+
+def effective_nu(network: Equations, dt: float = 0.0) -> Floats:
+    """Each edge's ν while the path waits at its source, shifted by the other cells' jitter.
+
+    Euler's method with the step ``dt`` inflates the variance of a cell that decays at the rate λ
+    by 1/(1 - λ dt/2).
+    """
+    A, D, F, half = network.A, network.D, network.F, network.eta_p**2 / 2
+    edges = idle_sum(network, jitter(network))[network._ends[0]] / (1 - (1 + A) * dt / 2)
+    others = (len(network.nodes) - 1) * half / D / (1 - D * dt / 2)
+    source = (D / F - 1) * others - half / F / (1 - F * dt)  # its mean p², less 1
+    return network.nu + network.C * edges - (1 + A - network.nu) * source
 
 
 def rough_log_stays(network: Equations) -> Floats:

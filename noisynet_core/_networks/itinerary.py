@@ -13,6 +13,7 @@ import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints, frozen
 from noisynet_core._base.display import MOST_ROWS, Shown, Table, with_error
+from noisynet_core._escapes.pace import describe
 from noisynet_core._networks import graph, words
 from noisynet_core._networks.equations import Equations
 from noisynet_core._networks.memory import Memory, memory
@@ -41,6 +42,10 @@ class Itinerary(Shown):
         The length of each epoch.
     path : ndarray
         The independent path that each epoch belongs to. A path's epochs are consecutive.
+    dt : float
+        The fixed step; or, if the steps followed the path, the shortest allowed.
+    step_scale : float or None
+        The accuracy setting of such steps; None for a fixed step.
     """
 
     network: Equations
@@ -50,6 +55,7 @@ class Itinerary(Shown):
     target: Ints
     duration: Floats
     path: Ints
+    step_scale: float | None = None
 
     @cached_property
     def visits(self) -> Ints:
@@ -148,8 +154,8 @@ class Itinerary(Shown):
     def _table(self) -> Table:
         mean, se = self._residence
         return statistics_table(
-            f"{len(self.source):,} epochs on {self.path[-1] + 1:,} paths, dt = {self.dt:g}; "
-            f"{self.off_graph} jumps off the graph",
+            f"{len(self.source):,} epochs on {self.path[-1] + 1:,} paths, "
+            f"{describe(self.dt, self.step_scale)}; {self.off_graph} jumps off the graph",
             self.network.nodes,
             (self._reported(mean, np.inf, warn=False), se),
             self._exits,

@@ -14,6 +14,7 @@ from noisynet_core._networks.equations import Equations, drift
 from noisynet_core._networks.graph import MOST_CELLS, per_edge, read_graph
 from noisynet_core._networks.itinerary import Itinerary
 from noisynet_core._networks.prediction import Prediction, predict
+from noisynet_core._networks.stepping import check_step
 from noisynet_core._networks.trajectory import Trajectory, simulate_trajectory
 from noisynet_core._networks.walks import simulate_itinerary
 
@@ -92,22 +93,24 @@ class Network(Equations, Shown):
         self,
         duration: float,
         *,
-        dt: float = 0.05,
+        dt: float | None = 0.05,
         start: Hashable | None = None,
         rng: Seed = None,
         stride: int = 1,
     ) -> Trajectory:
         """One path from the node labelled ``start`` (by default the first).
 
-        Every ``stride``-th step is kept, up to 500 million numbers in all.
+        Every ``stride``-th step is kept, up to 500 million numbers in all. With ``dt=None`` the
+        steps follow the path, as in ``itinerary``, and the last one may pass ``duration``.
         """
-        return simulate_trajectory(self, duration, dt, start, rng, stride)
+        return simulate_trajectory(self, duration, check_step(self, dt), start, rng, stride)
 
     def itinerary(
         self,
         epochs: int,
         *,
-        dt: float = 0.05,
+        dt: float | None = None,
+        step_scale: float = 1.0,
         tolerance: float = 0.5,
         start: Hashable | None = None,
         rng: Seed = None,
@@ -123,7 +126,11 @@ class Network(Equations, Shown):
         epochs
             The number of stays, up to 200 million.
         dt
-            The Euler-Maruyama step. With the paper's constants it must be below 0.08.
+            By default the steps follow the path: long at a node, short in a passage, and with a
+            bias under 1%. A number is a fixed Euler-Maruyama step, which must be below 0.08 with
+            the paper's constants.
+        step_scale
+            A factor, up to 1, on the steps that follow the path. The bias falls as its square.
         tolerance
             The radius of the ball in (p, y) space that counts as a visit; below 1/√2.
         start
@@ -134,7 +141,8 @@ class Network(Equations, Shown):
         threads
             By default, every core.
         """
-        return simulate_itinerary(self, epochs, dt, tolerance, start, rng, threads)
+        step = check_step(self, dt, step_scale)
+        return simulate_itinerary(self, epochs, step, tolerance, start, rng, threads)
 
     def predict(
         self, *, tolerance: float = 0.5, samples: int = 100_000, rng: Seed = None

@@ -1,28 +1,102 @@
-"""Handing a network to the engine: the checks on a run's settings, and the engine's edge order."""
+"""Handing a network to the engine: its edge order, its steps, and the checks on them."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
 from noisynet_core._base import checks
-from noisynet_core._base.checks import Ints
+from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._engine.field import Field
-from noisynet_core._engine.walk import BlowUp
-from noisynet_core._networks.equations import Equations
+from noisynet_core._engine.midpoint import Pace
+from noisynet_core._engine.scheduling import BlowUp
+from noisynet_core._escapes import effort, pace
+from noisynet_core._escapes.pace import Step
+from noisynet_core._networks.equations import (
+    Equations,
+    effective_nu,
+    idle_sum,
+    jitter,
+    rough_log_stays,
+)
+
+_SHORTEST = 0.05  # with the paper's constants
+_MIXING = 10.0
+_SLOWEST_PACE = 1e-11  # a growth rate is a difference of numbers near 1, good to 1e-16
 
 
-def check_step(network: Equations, dt: float) -> float:
-    """Refuse a step at which Euler's method is unstable during a passage."""
-    dt = checks.number("dt", dt, above=0)
+def check_step(network: Equations, dt: float | None, step_scale: float = 1.0) -> Step:
+    """Refuse a fixed step at which Euler's method is unstable during a passage."""
+    step = pace.check_step(dt, step_scale)
     longest = 0.8 / max(network.D, 2 * network.F, 1 + network.A)
-    if dt >= longest:
+    if step.dt is not None and step.dt >= longest:
         raise ValueError(
             f"dt={dt:g} is too long: Euler's method is unstable on this network from "
             f"dt={longest:.2g}. Use dt={longest * 0.625:.2g} or less"
         )
-    return dt
+    return step
+
+
+def fixed_step_bias(network: Equations, dt: float) -> Floats:
+    """The relative error that Euler's method makes in each node's mean stay, roughly."""
+    source, nu, log_stays = network._ends[0], effective_nu(network), rough_log_stays(network)
+    ratio = nu / np.maximum(network.eta, 1e-150)
+    response = np.where(ratio > 0, 0.5 + ratio / 2, 1 / (2 + np.abs(ratio)))  # η d(log T)/dν
+    shift = np.abs(effective_nu(network, dt) - nu) * response / np.maximum(network.eta, 1e-150)
+    bias = shift + dt * np.abs(nu) / 2 + 4 * dt * np.exp(-log_stays[source])
+    weight = np.exp(-np.minimum(effort.rough_log_time(nu, network.eta), 700))
+    n = len(network.nodes)
+    return np.bincount(source, weight * bias, n) / np.maximum(
+        np.bincount(source, weight, n), 1e-305
+    )
+
+
+def warn_of_bias(network: Equations, dt: float, nodes: Ints) -> None:
+    bias = fixed_step_bias(network, dt)[nodes]
+    if bias.max() > 0.01:
+        warnings.warn(
+            f"dt={dt:g} may bias the stay at node {network.nodes[nodes[bias.argmax()]]!r} by about "
+            f"{bias.max():.1%}; leave dt out, or use dt={0.009 * dt / bias.max():.2g} or less",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+
+
+def unrest(network: Equations) -> float:
+    """How far noise keeps the path from a node, as a root mean square."""
+    return math.sqrt(jitter(network).sum() + network.eta_p**2 / (4 * network.F))
+
+
+def pace_of(network: Equations, scale: float, tolerance: float = 0.5) -> Pace:
+    """The steps that follow a path. Constants that quicken a passage shorten them."""
+    A, C, D, E, F = (getattr(network, name) for name in "ACDEF")
+    source, nu, log_stays = network._ends[0], effective_nu(network), rough_log_stays(network)
+    wavering = np.sqrt(idle_sum(network, jitter(network) ** 2) * 2 / (1 + A))
+    each = pace.resting(nu, network.eta, np.maximum(log_stays[source] + np.log(abs(nu) + 1e-99), 0))
+    never = (nu > 0) & (effort.rough_log_time(nu, network.eta) > log_stays[source] + 20)
+    resting = np.zeros(len(network.nodes))
+    np.maximum.at(resting, source, np.where(never, 0, each))
+    # Noise on the source's p and on the idle edges makes an exit's growth rate waver.
+    resting += 200 * (((1 + A) * network.eta_p / F) ** 2 + (C * wavering) ** 2)
+    resting += 5 * max(0, 5 - tolerance / max(unrest(network), 1e-9))  # jitter may decide a visit
+    stiffness = max(1, (1 + A) / 1.5, C / 2, D / 10, E / 4, F / 2, 2.5 * E / D)
+    return Pace(
+        resting=np.maximum(resting, _SLOWEST_PACE) / scale,
+        idle=idle_sum(network, jitter(network)),
+        wavering=wavering,
+        edges=pace.MOVING * stiffness / scale,
+        nodes=_MIXING * stiffness / scale,
+        shortest=min(_SHORTEST / stiffness, 0.5 / max(resting.max(), 1)) * scale,
+    )
+
+
+def resting_steps(network: Equations, step: Step) -> Floats:
+    """The usual step of a path that waits at each node."""
+    if step.dt is None:
+        return 1 / pace_of(network, step.scale).resting
+    return np.full(len(network.nodes), step.dt)
 
 
 def check_tolerance(tolerance: float) -> float:
@@ -36,13 +110,14 @@ def check_tolerance(tolerance: float) -> float:
 
 
 @contextmanager
-def explaining_blow_up(network: Equations, dt: float) -> Iterator[None]:
+def explaining_blow_up(network: Equations, step: Step) -> Iterator[None]:
     try:
         yield
     except BlowUp:
+        name, value = ("step_scale", step.scale) if step.dt is None else ("dt", step.dt)
         raise ValueError(
-            f"the simulation blew up: dt={dt:g} is too long for nu={network.nu.min():g} and "
-            f"eta={network.eta.max():g}. Try dt={dt / 4:g}"
+            f"the simulation blew up: {name}={value:g} is too long for nu={network.nu.min():g} and "
+            f"eta={network.eta.max():g}. Try {name}={value / 4:g}"
         ) from None
 
 
@@ -51,8 +126,8 @@ def edge_order(network: Equations) -> Ints:
     return np.argsort(network._ends[0], kind="stable")
 
 
-def field_of(network: Equations, dt: float) -> Field:
-    order = edge_order(network)
+def field_of(network: Equations, step: Step) -> Field:
+    order, dt = edge_order(network), step.dt or 1.0
     source, target = network._ends[:, order]
     return Field(
         first_edge=np.searchsorted(source, np.arange(len(network.nodes) + 1)),

@@ -69,8 +69,10 @@ def test_a_call_after_fork():
 @pytest.mark.parametrize(
     "call",
     [
-        "nc.Escape(0, eta).simulate(1000, rng=1, threads=2).mean",
-        "nc.ring(3, nu=0, eta_cw=eta).itinerary(1000, rng=1, threads=2).duration.sum()",
+        "nc.Escape(0, eta).simulate(1000, dt=0.01, rng=1, threads=2).mean",
+        "nc.ring(3, nu=0, eta_cw=eta).itinerary(1000, dt=0.01, rng=1, threads=2).duration.sum()",
+        "nc.Escape(0.01, 0.0012 + eta).simulate(1000, rng=1, threads=2).mean",
+        "nc.ring(3, nu=0.01, eta_cw=0.0012 + eta).itinerary(1000, rng=1, threads=2).duration.sum()",
         "nc.ring(3, nu=0, eta_cw=eta).trajectory(1e-3 / eta**2, stride=1 + 0.01 // eta**2).t[-1]",
     ],
 )
@@ -95,8 +97,9 @@ def test_ctrl_c_ends_a_run_of_hours_and_the_next_call_works(call):
 def test_a_new_graph_needs_no_compilation():
     nc.ring(3, nu=0, eta_cw=0.05).itinerary(10, rng=0)
     nc.Network(nx.complete_graph(6, nx.DiGraph), nu=0, eta=0.02).itinerary(10, rng=0)
-    nc.ring(50, nu=-0.01, eta_cw=0.02, A=1, C=2).itinerary(10, dt=1 / 20, start=7, rng=0)
-    assert len(walk._advance.signatures) == 1
+    for dt in (None, 1 / 50, 0.01):
+        nc.ring(50, nu=-0.01, eta_cw=0.002, A=1, C=2).itinerary(10, dt=dt, start=7, rng=0)
+    assert len(walk._advance.signatures) == len(walk._advance_fixed.signatures) == 1
 
 
 def test_it_runs_where_no_cache_can_be_written(installed, tmp_path):
@@ -128,7 +131,7 @@ def test_processors_without_avx512_give_the_same_paths_to_rounding(cpu, features
     """
     target = {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features}
     there = json.loads(python(code, NUMBA_CACHE_DIR=str(tmp_path), **target))
-    assert np.mean(np.equal(there, json.loads(python(code)))) > 0.99
+    assert np.mean(np.isclose(there, json.loads(python(code)), rtol=1e-3)) > 0.99
 
 
 def test_simulating_loads_no_heavy_library():

@@ -73,15 +73,16 @@ def test_paths_are_those_of_a_plain_loop_on_the_same_noise():
 
 def test_boundary_correction_removes_the_bias_of_missed_crossings():
     escape = nc.Escape(0, 0.3)
-    corrected = escape.simulate(100_000, rng=7)
+    corrected = escape.simulate(100_000, dt=0.01, rng=7)
     plain = escape.simulate(100_000, rng=7, boundary_correction=False)
     assert abs(corrected.mean - escape.mean()) < 4 * corrected.mean_se
     assert plain.mean - escape.mean() > 10 * plain.mean_se
 
 
-def test_unfinished_paths_are_counted_and_give_no_mean():
+@pytest.mark.parametrize("dt", [0.01, None])
+def test_unfinished_paths_are_counted_and_give_no_mean(dt):
     escape = nc.Escape(0, 0.01)
-    cut, whole = escape.simulate(3000, max_time=100, rng=8), escape.simulate(3000, rng=8)
+    cut, whole = (escape.simulate(3000, dt=dt, max_time=end, rng=8) for end in (100, None))
     np.testing.assert_array_equal(cut.times, np.where(whole.times <= 100, whole.times, np.inf))
     assert cut.unfinished == (whole.times > 100).sum() > 1000
     assert (cut.sides[np.isinf(cut.times)] == 0).all()
@@ -105,12 +106,12 @@ def test_an_endless_run_is_refused_but_can_be_cut(model):
 )
 def test_a_coarse_step_is_flagged(escape):
     with pytest.warns(RuntimeWarning, match="dt=0.01 may bias"):
-        escape.simulate(10, rng=0)
+        escape.simulate(10, dt=0.01, rng=0)
 
 
 def test_too_many_steps_in_all_are_refused():
     with pytest.raises(ValueError, match="steps"):
-        nc.Escape(0, 1e-5).simulate(10**8)
+        nc.Escape(0, 1e-5).simulate(10**8, dt=0.01)
 
 
 @pytest.mark.parametrize(
@@ -143,10 +144,17 @@ def test_seeds_repeat_and_share_no_path():
     assert np.isin(runs[0], runs[1]).mean() < 0.05
 
 
-@given(st.integers(1, 80), st.integers(1, 4), st.integers(1, 5), st.integers(0, 2**32))
-def test_a_path_depends_only_on_the_seed_and_its_number(n, threads, exits, seed):
+@given(
+    st.integers(1, 80),
+    st.integers(1, 4),
+    st.integers(1, 5),
+    st.integers(0, 2**32),
+    st.sampled_from([0.02, None]),
+)
+def test_a_path_depends_only_on_the_seed_and_its_number(n, threads, exits, seed, dt):
     race = nc.Race(0, np.linspace(0.05, 0.1, exits), coupling=2)
-    few, many = race.simulate(n, rng=seed, threads=threads), race.simulate(100, rng=seed, threads=1)
+    few = race.simulate(n, dt=dt, rng=seed, threads=threads)
+    many = race.simulate(100, dt=dt, rng=seed, threads=1)
     np.testing.assert_array_equal(few.times, many.times[:n])
     np.testing.assert_array_equal(few.directions, many.directions[:n])
 

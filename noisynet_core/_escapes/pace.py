@@ -1,0 +1,44 @@
+"""How long a step may be.
+
+A step that follows the path is the inverse of a pace: the sum of the rates at which things happen
+to the slow cells, each with a weight. The weights were set against the exact laws, so that each
+adds an error of 0.3% at most to a mean time. The error falls as the square of ``Step.scale``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noisynet_core._base import checks
+from noisynet_core._base.checks import Floats
+
+MOVING = 15.0  # the weight of y²
+
+
+class Step(NamedTuple):
+    """A fixed step ``dt``; or, if that is None, a factor on the steps that follow the path."""
+
+    dt: float | None = None
+    scale: float = 1.0
+
+    def halved(self) -> "Step":
+        return Step(None, self.scale / 2) if self.dt is None else Step(self.dt / 2)
+
+
+def check_step(dt: float | None, step_scale: float) -> Step:
+    if not 1e-3 <= checks.number("step_scale", step_scale) <= 1:
+        raise ValueError(f"step_scale must be from 0.001 to 1, got {step_scale:g}")
+    if dt is None:
+        return Step(None, float(step_scale))
+    if step_scale != 1:
+        raise ValueError(f"dt={dt!r} fixes the step, so leave out step_scale, or leave out dt")
+    return Step(checks.number("dt", dt, above=0))
+
+
+def describe(dt: float, step_scale: float | None) -> str:
+    return f"dt = {dt:g}" if step_scale is None else f"steps from {dt:.2g} up"
+
+
+def resting(nu: Floats, eta: Floats, barrier: Floats | float) -> Floats:
+    """The pace of an exit near 0. An error in a ``barrier``, 2ΔV/η², goes into an exponent."""
+    return 12 * (eta + eta ** (4 / 3)) + 7 * np.abs(nu) * np.sqrt(1 + np.minimum(barrier, 25) / 4)
