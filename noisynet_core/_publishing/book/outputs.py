@@ -64,15 +64,15 @@ def for_sphinx(chapter: Chapter, site: Path, numbers: Numbers) -> Any:
     notebook = chapter.read()
     run = nbformat.read(chapter.executed, as_version=4)
     for cell, done in zip(code_cells(notebook), code_cells(run), strict=True):
-        # The fold shows the parameters, so their values are stated only if the build changed them.
-        cell.outputs = [
-            output
-            for output in done.outputs
-            if _details(output).get("kind") != "parameters" or chapter.overrides()
-        ]
+        # The fold holds the parameters' values, so the run's own statement of them is left out.
+        cell.outputs = [out for out in done.outputs if _details(out).get("kind") != "parameters"]
+        if "parameters" in cell.metadata.get("tags", []) and (changed := chapter.overrides()):
+            cell.source += "\n\n# This preview was run with:"
+            cell.source += "".join(f"\n{name} = {value!r}" for name, value in changed.items())
         cell.execution_count = done.execution_count
         for output in filter(_details, cell.outputs):
             markdown = _markdown(output.data, _details(output), chapter, site, numbers)
+            markdown = re.sub(r"(?<=\d) ± (?=\d)", "\u00a0±\u00a0", markdown)
             output.data = {"text/markdown": with_references(markdown, chapter.name, numbers)}
     notebook.cells = _folded(notebook.cells)
     for cell in notebook.cells:

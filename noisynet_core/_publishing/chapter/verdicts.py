@@ -55,7 +55,7 @@ class Verdicts:
     def summarise(self, markdown: str) -> None:
         """Fill the place that was kept with the count of each verdict, and then some prose."""
         count = Counter(row[2].removesuffix(" †") for row in self._rows.values())
-        badges = " · ".join(_badge(verdict, f"**{count[verdict]}** ") for verdict in _LOOKS)
+        badges = " ".join(_badge(verdict, f"**{count[verdict]}** ") for verdict in _LOOKS)
         text = f"Of {len(self._rows)} statements:\n\n{badges}\n\n{inspect.cleandoc(markdown)}"
         bundle = {"text/markdown": text, "text/plain": text}
         self._place.update(bundle, raw=True, metadata={"noisynet": {"kind": "tally"}})
