@@ -1,14 +1,18 @@
-"""Pictures of networks, paths and designs. Each function takes ``ax`` and returns it.
+"""Pictures of networks, paths and designs. All but ``overview`` take ``ax`` and return it.
 
 Labels are drawn as typed: a dollar sign in one never starts mathematics.
 """
 
+import math
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.ticker import NullFormatter
 from numpy.typing import ArrayLike
 
 from noisynet_core._base import checks
@@ -19,7 +23,7 @@ if TYPE_CHECKING:
     from noisynet_core._networks.network import Network
     from noisynet_core._networks.trajectory import Trajectory
 
-__all__ = ["achieved", "graph", "noise_plane", "time_series"]
+__all__ = ["achieved", "graph", "noise_plane", "overview", "survival", "time_series"]
 
 _BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#555555"
 _NODE_COLOURS = ("#56B4E9", "#E69F00", "#4CC2A0", "#CC79A7", "#F0E442", "#BBBBBB")
@@ -40,6 +44,7 @@ def graph(
     *,
     probabilities: ArrayLike | None = None,
     at: ArrayLike | None = None,
+    node_states: Sequence[Hashable] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The network's graph, with its nodes clockwise round a circle.
@@ -52,10 +57,21 @@ def graph(
     at
         Rows of p from a trajectory. They are drawn as a ring with a fading trail, each at the mean
         of the nodes' positions weighted by p².
+    node_states
+        The state that each node shows, as in a design. A state's nodes are drawn together.
     """
     ax, n = _axes(ax), len(network.nodes)
-    places = 1j * np.exp(-2j * np.pi * (np.arange(n) - 0.5 * (n % 2 == 0)) / n)
-    radius, pairs = min(0.22, 1.9 / n), set(map(tuple, network._ends.T.tolist()))
+    shown = list(network.nodes if node_states is None else node_states)
+    if len(shown) != n:
+        raise ValueError(f"node_states has {len(shown)} entries; give one for each of {n} nodes")
+    groups = {state: k for k, state in enumerate(dict.fromkeys(shown))}
+    group, grouped = np.array([groups[state] for state in shown]), len(groups) < n
+    slots = n + grouped * len(groups)  # with an empty one between states
+    slot = np.argsort(np.argsort(group, kind="stable")) + grouped * group
+    slot = slot - (slot[group == 0].mean() if grouped else 0.5 * (n % 2 == 0))
+    places = 1j * np.exp(-2j * np.pi * slot / slots)
+    radius = min(0.13 if grouped else 0.22, 1.9 / slots)
+    pairs = set(map(tuple, network._ends.T.tolist()))
     matrix = None if probabilities is None else np.asarray(probabilities, float)
     if matrix is not None and matrix.shape != (n, n):
         raise ValueError(f"probabilities has shape {matrix.shape}; expected {(n, n)}")
@@ -70,27 +86,29 @@ def graph(
             (ends[1].real, ends[1].imag),
             connectionstyle=f"arc3,rad={-bend}",
             arrowstyle="-|>",
-            mutation_scale=11 + 4 * weight,
-            linewidth=0.5 + 2.6 * weight,
-            color=_GREY,
+            mutation_scale=(6 if grouped else 11) + 4 * weight,
+            linewidth=(0.3 + 1.8 * weight) if grouped else 0.5 + 2.6 * weight,
+            color=to_rgba(_GREY, min(1, 0.2 + 2 * weight) if grouped else 1),
             shrinkA=0,
             shrinkB=0,
         )
         ax.add_patch(arrow)
-        if matrix is not None and len(pairs) <= _MOST_LABELS:
+        if matrix is not None and len(pairs) <= _MOST_LABELS and not grouped:
             t = 0.5 if n <= 3 or (i - j) % n in (1, n - 1) else 0.3
             spot = ends[0] + (ends[1] - ends[0]) * (t + 2j * bend * t * (1 - t))
             text = f"{weight:.2f}" if weight >= 0.005 or not weight else f"{weight:.1g}"
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
             ax.text(spot.real, spot.imag, text, ha="center", va="center", size="small", bbox=box)
-    for j, (node, z) in enumerate(zip(network.nodes, places, strict=True)):
-        colour = _NODE_COLOURS[j % len(_NODE_COLOURS)]
+    for j, z in enumerate(places):
+        colour = _NODE_COLOURS[group[j] % len(_NODE_COLOURS)]
         ax.add_patch(Circle((z.real, z.imag), radius, facecolor=colour, edgecolor="none"))
-        label = printable(node)
+        label = printable(shown[j])
         if len(label) > 3 or n > 12:  # too long for the disc, so just outside it
             z += (1.6 * radius * z) if n > 12 else 1.5j * radius * (1 if z.imag > -0.01 else -1)
-        if n <= 60:
+        if n <= 60 and not grouped:
             ax.text(z.real, z.imag, label, ha="center", va="center", parse_math=False, zorder=6)
+    for state, k in groups.items() if grouped else ():
+        _enclose(ax, slot[group == k] / slots, radius, printable(state), k)
     if at is not None:
         weights = np.atleast_2d(checks.numbers("at", at)) ** 2
         trail = weights @ places / weights.sum(1)
@@ -99,7 +117,7 @@ def graph(
         ax.scatter(trail.real, trail.imag, s=90 * fade, color=colours, lw=0, zorder=0)
         now = (trail.real[-1], trail.imag[-1])
         ax.add_patch(Circle(now, 1.2 * radius, fill=False, edgecolor=_RED, linewidth=3, zorder=5))
-    margin = 1.9 * radius
+    margin = 1.9 * radius + 0.2 * grouped
     ax.set(
         xlim=(places.real.min() - margin, places.real.max() + margin),
         ylim=(places.imag.min() - margin, places.imag.max() + margin),
@@ -107,6 +125,20 @@ def graph(
     )
     ax.set_axis_off()
     return ax
+
+
+def _enclose(ax: Axes, turns: Any, radius: float, label: str, colour: int) -> None:
+    """A band behind the nodes that lie so many turns round the circle, with its label outside."""
+    arc = 1j * np.exp(-2j * np.pi * np.linspace(turns.min(), turns.max(), 41))
+    cap = np.exp(1j * np.linspace(0, np.pi, 20))
+    outward = np.r_[arc, arc[-1] / cap, -arc[::-1], -arc[0] / cap]
+    band = np.r_[arc, np.full(20, arc[-1]), arc[::-1], np.full(20, arc[0])] + 1.5 * radius * outward
+    ax.fill(
+        band.real, band.imag, fc=_NODE_COLOURS[colour % len(_NODE_COLOURS)], alpha=0.25, zorder=0
+    )
+    z = arc[20] * (1.13 + 1.5 * radius)
+    turn = (np.degrees(np.angle(z)) % 180) - 90
+    ax.text(z.real, z.imag, label, ha="center", va="center", rotation=turn, parse_math=False)
 
 
 def time_series(trajectory: "Trajectory", *, ax: Axes | None = None) -> Axes:
@@ -204,3 +236,62 @@ def achieved(design: "Design", *, quantity: str = "probability", ax: Axes | None
     reach = max(1.4 * tolerance, 1.1 * (abs(miss) + 2 * se).max())
     ax.set(xlabel=labels[0], ylabel=labels[1], ylim=(-reach, reach))
     return ax
+
+
+def survival(design: "Design", state: Hashable, *, ax: Axes | None = None) -> Axes:
+    """A state's chance of outlasting each time: in the data, the network and a means-only design.
+
+    It needs a design made with ``match="distributions"``.
+    """
+    if design.fit is None:
+        raise ValueError('this design holds no stays to draw; make one with match="distributions"')
+    fits = {each.state: each for each in design.fit.states}
+    if state not in fits:
+        raise ValueError(f"state {state!r} has no stays to draw; choose from {list(fits)[:20]}")
+    ax, fit = _axes(ax), fits[state]
+    curves: tuple[tuple[Any, dict[str, Any]], ...] = (
+        (fit.data, {"label": "data", "color": "#BBBBBB", "linewidth": 4.5}),
+        (fit.network, {"label": "network", "color": _BLUE, "linewidth": 1.5}),
+        (
+            fit.means_only,
+            {"label": "means only", "color": _RED, "linewidth": 1.3, "linestyle": "--"},
+        ),
+    )
+    for chance, style in curves:
+        ax.loglog(fit.times, np.where(chance > 0, chance, np.nan), **style)
+    ax.set(ylim=(max(1 / (fit.stays + 1), 1e-3), 1.5), ylabel="share that lasts longer")
+    ax.xaxis.set_minor_formatter(NullFormatter() if fit.times[-1] > 10 * fit.times[0] else "{x:g}")
+    ax.set_xlabel(
+        "stay" + f" ({printable(design.fit.unit)})" * bool(design.fit.unit), parse_math=False
+    )
+    nodes = f"{fit.nodes} node" + "s" * (fit.nodes > 1)
+    ax.set_title(f"{printable(state)}: {nodes}", parse_math=False, size="medium")
+    return ax
+
+
+def overview(design: "Design", *, figure: Figure | None = None) -> Figure:
+    """A design's graph, beside its misses or each state's survival curves.
+
+    By default it draws on a new figure of a fitting size, which pyplot does not manage.
+    """
+    states = [each.state for each in design.fit.states] if design.fit else []
+    columns = math.ceil(math.sqrt(len(states)))
+    rows = math.ceil(len(states) / columns) if states else 2
+    size = (5 + 2.7 * columns, max(4.4, 2.4 * rows)) if states else (10, 5)
+    figure = figure or Figure(figsize=size, layout="constrained")
+    halves = figure.add_gridspec(1, 2, width_ratios=[5, size[0] - 5])
+    shown = design.node_states if states else None
+    measured = design.achieved.transition_matrix
+    graph(
+        design.network, probabilities=measured, node_states=shown, ax=figure.add_subplot(halves[0])
+    )
+    grid = halves[1].subgridspec(rows, columns or 1)
+    for k, quantity in enumerate(() if states else ("probability", "residence")):
+        achieved(design, quantity=quantity, ax=figure.add_subplot(grid[k]))
+    for k, state in enumerate(states):
+        ax = survival(design, state, ax=figure.add_subplot(grid[k]))
+        if k % columns:
+            ax.set_ylabel("")
+        if not k:
+            ax.legend(loc="lower left", fontsize="small", frameon=False)
+    return figure

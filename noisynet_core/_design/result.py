@@ -2,37 +2,46 @@
 
 import os
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from noisynet_core._base import checks
+from noisynet_core._base.checks import Seed
 from noisynet_core._base.display import Shown, Table, with_error
 from noisynet_core._chains.chain import MarkovChain
+from noisynet_core._chains.recording import Recording
 from noisynet_core._design import storage
-from noisynet_core._design.evidence import Achieved
+from noisynet_core._design.evidence import Achieved, Fit
+from noisynet_core._design.surrogates import Recorder, long_run
+from noisynet_core._escapes.effort import MOST_RESULTS
 from noisynet_core._networks.network import Network
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Shown):
-    """A network that follows a Markov chain, as ``realise`` returns it.
+    """A network that follows a Markov chain or a recording, as ``realise`` returns it.
 
     Attributes
     ----------
     network : Network
         Its nodes are the chain's states, and its ``eta`` are the amplitudes found.
     chain : MarkovChain
-        The target.
+        The target. With ``match="distributions"`` it is the fitted chain of hidden phases.
     node_states : tuple
         The state that each node shows.
     time_scale : float
         Model time per unit of the chain's time.
     achieved : Achieved
-        The verification.
+        The verification, node by node.
     converged : bool
         Whether the verification passed.
     shortfalls, notes : tuple of str
         What failed and what to change; and what the sample could not confirm.
+    fit : Fit or None
+        With ``match="distributions"``, the verification against the recording, state by state.
+    fixed_step : float or None
+        The ``dt`` for which the design was tuned, if one was given.
     """
 
     network: Network
@@ -47,6 +56,28 @@ class Design(Shown):
     residence_tolerance: float
     tolerance: float
     seed: int | None
+    fit: Fit | None = None
+    fixed_step: float | None = None
+
+    def simulate(self, stays: int, *, rng: Seed = None, threads: int | None = None) -> Recording:
+        """Surrogate data: so many stays of the full network, in the data's states and unit of time.
+
+        The stays are shared among independent records of about 1,000 or more, each of which ends in
+        a cut stay. Their lengths are not rounded to the data's grid. The limit is 20 million.
+        """
+        stays = checks.count("stays", stays, at_most=MOST_RESULTS // 10)
+        settings = (
+            self.time_scale,
+            self.tolerance,
+            self.fixed_step,
+            checks.generator(rng),
+            threads,
+        )
+        recorder = Recorder(self.network, self.node_states, *settings)
+        if self.fit:
+            return recorder.record(stays, self.fit.opening, self.fit.longest, self.fit.unit)
+        visits = long_run(self.chain)
+        return recorder.record(stays, self.chain.jumps.sum(1) if visits is None else visits)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design as JSON, atomically. ``load_design`` reads it back."""
@@ -71,6 +102,13 @@ class Design(Shown):
         ]
 
     def _table(self) -> Table:
+        outcome = "converged" if self.converged else "NOT converged"
+        scale = f"is {self.time_scale:.4g} of model time."
+        if self.fit:
+            table, network = self.fit._table(), self.network
+            size = f"{len(network.nodes)} nodes and {len(network.edges)} edges"
+            title = f"Design with {size}: {outcome}. One unit of the data's time {scale}"
+            return replace(table, title=title, notes=[*table.notes, *self.notes, *self.shortfalls])
         got, chain, rows = self.achieved, self.chain, []
         source, target = self.network._ends
         for i, state in enumerate(chain.states):
@@ -84,11 +122,8 @@ class Design(Shown):
                 measured = with_error(got.transition_matrix[i, j], got.transition_se[i, j])
                 wanted = f"{chain.jumps[i, j]:.4g}"
                 rows.append(("", f"→ {chain.states[j]}", wanted, measured, f"{eta:.4g}"))
-        outcome = "converged" if self.converged else "NOT converged"
-        title = (
-            f"Design at ν = {self.network.nu[0]:g}: {outcome}. "
-            f"One unit of the chain's time is {self.time_scale:.4g} of model time."
-        )
+        title = f"Design at ν = {self.network.nu[0]:g}: {outcome}. "
+        title += f"One unit of the chain's time {scale}"
         notes = [*self._checks(), *self.notes, *self.shortfalls]
         return Table(title, ("state", "", "target", "achieved", "η"), rows, notes)
 

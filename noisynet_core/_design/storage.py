@@ -4,21 +4,22 @@ import json
 import os
 from collections.abc import Hashable
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from noisynet_core._base import VERSION, checks
-from noisynet_core._base.files import atomic
+from noisynet_core._base.files import atomic, user_path
 from noisynet_core._chains.chain import MarkovChain
-from noisynet_core._design.evidence import Achieved, Statistics
+from noisynet_core._design.evidence import Achieved, Fit, HeldOut, Miss, StateFit, Statistics
 from noisynet_core._networks.memory import Memory
 from noisynet_core._networks.network import Network
 
 FORMAT = 2
 MOST_BYTES = 500_000_000
 _SETTINGS = ("probability_tolerance", "residence_tolerance", "tolerance", "seed")
+_CURVES = ("times", "data", "network", "means_only")
+_MISSES = ("distance", "residence", "probability", "memory")
 
 
 def _plain(label: Hashable) -> Any:
@@ -57,6 +58,27 @@ def _read_statistics(saved: dict[str, Any], n: int) -> dict[str, Any]:
     return found | {"dt": float(saved["dt"]), "visits": checks.frozen(found["visits"].astype(int))}
 
 
+def _fit(fit: Fit) -> dict[str, Any]:
+    content = asdict(fit) | {"opening": fit.opening.tolist()}
+    for state in content["states"]:
+        state |= {name: state[name].tolist() for name in _CURVES} | {
+            "state": _plain(state["state"])
+        }
+    return content
+
+
+def _read_fit(saved: dict[str, Any], n: int) -> Fit:
+    states = []
+    for state in saved["states"]:
+        state |= {name: _array(state[name]) for name in _CURVES} | {"state": _label(state["state"])}
+        states.append(StateFit(**state | {k: state[k] and Miss(**state[k]) for k in _MISSES}))
+    if held := saved["held_out"]:
+        held = HeldOut(**held | {k: held[k] and tuple(held[k]) for k in ("distance", "memory")})
+    opening = checks.one_each("opening", saved["opening"], n, "node", at_least=0)
+    saved |= {"states": tuple(states), "held_out": held, "opening": opening}
+    return Fit(**saved)
+
+
 def write(
     path: str | os.PathLike[str],
     network: Network,
@@ -78,7 +100,7 @@ def write(
         **network._constants,
         **{name: design[name] for name in ("time_scale", "converged", "shortfalls", "notes")},
         "dt": achieved.dt,
-        **{name: design[name] for name in _SETTINGS},
+        **{name: design[name] for name in (*_SETTINGS, "fixed_step")},
         "target": {
             "jumps": _listed(chain.jumps),
             "residence": _listed(chain.residence),
@@ -89,6 +111,7 @@ def write(
             "memory": asdict(achieved.memory) if achieved.memory else None,
             "half_step": _statistics(achieved.half_step),
         },
+        "fit": design["fit"] and _fit(design["fit"]),
     }
     text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False)
     with atomic(path) as scratch:
@@ -97,10 +120,11 @@ def write(
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """A saved design's fields."""
-    if Path(path).stat().st_size > MOST_BYTES:
+    file = user_path(path)
+    if file.stat().st_size > MOST_BYTES:
         raise ValueError(f"{path} is over {MOST_BYTES // 10**6} MB, which no design is")
     try:
-        saved = json.loads(Path(path).read_bytes())
+        saved = json.loads(file.read_bytes())
         if saved["format"] in (1, FORMAT):
             return _fields(saved)
     except (KeyError, TypeError, ValueError, RecursionError) as error:
@@ -124,7 +148,9 @@ def _fields(saved: dict[str, Any]) -> dict[str, Any]:
         **{name: saved[name] for name in ("eta_p", *"ACDEF")},
     )
     target = saved["target"]
-    shown = nodes if saved["format"] == 1 else tuple(map(_label, saved["node_states"]))
+    if saved["format"] == 1:
+        saved |= {"node_states": saved["nodes"], "fixed_step": saved["dt"], "fit": None}
+    shown = tuple(map(_label, saved["node_states"]))
     if len(shown) != len(nodes):
         raise ValueError(f"node_states does not match the {len(nodes)} nodes")
     return dict(
@@ -141,5 +167,6 @@ def _fields(saved: dict[str, Any]) -> dict[str, Any]:
         converged=saved["converged"] is True,
         shortfalls=tuple(saved["shortfalls"]),
         notes=tuple(saved["notes"]),
-        **{name: saved[name] for name in _SETTINGS},
+        fit=saved["fit"] and _read_fit(saved["fit"], len(nodes)),
+        **{name: saved[name] for name in (*_SETTINGS, "fixed_step")},
     )

@@ -134,7 +134,7 @@ def test_a_stored_format_1_design_opens_whole(tmp_path):
     nc.load_design(stored).save(tmp_path / "again.json")
     before, after = (json.loads(path.read_bytes()) for path in (stored, tmp_path / "again.json"))
     added = {"format": 2, "written_by": after["written_by"], "node_states": before["nodes"]}
-    assert before | added == after
+    assert before | added | {"fixed_step": before["dt"], "fit": None} == after
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Matching a recording's distributions and memory, with several nodes for each state."""

@@ -1,0 +1,94 @@
+"""The laws that a node's stay can have, as a family with a mean and one shape.
+
+At small ν and η an escape time depends on ν/η alone, apart from its scale. It is almost fixed for
+ν ≪ -η, and almost exponential in a well. The shape is measured by the *lag*: the mean of the
+shortest fifth of the stays over the mean of all, less the 0.107 that an exponential law gives.
+Exits are taken as independent here; coupling changes the ν that gives a lag, and hardly the law.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import signal
+
+from noisynet_core._base.checks import Floats
+from noisynet_core._escapes.exact.quick import _law
+
+SHAPES = np.linspace(np.log(0.007), np.log(0.78), 64)  # the logarithm of the lag
+LEVELS = np.linspace(-10, 3.2, 133)  # the logarithm of the cumulative hazard
+_FIFTH = np.log(-np.log1p(-np.arange(0.5, 200) / 1000))
+_EXPONENTIAL = float(np.exp(_FIFTH).mean())
+_RATIOS = np.r_[-np.geomspace(1e6, 8, 16), np.linspace(-6, 6, 41)]  # ν/η
+
+
+@dataclass(frozen=True)
+class Family:
+    """A row for each of ``SHAPES``, scaled to a mean of 1."""
+
+    log_times: Floats  # at which the cumulative hazard reaches each of LEVELS
+    nu: Floats
+    noise: Floats  # Σ η² over the exits
+    sensitivity: Floats  # d log(mean) / dν
+
+
+def lag(stays: Floats) -> float:
+    """The lag of a sample."""
+    return float(np.sort(stays)[: len(stays) // 5].mean() / stays.mean() - _EXPONENTIAL)
+
+
+@cache
+def _exit(ratio: float) -> tuple[float, Floats, Floats]:
+    """One exit's η, and its log cumulative hazard against log time."""
+    eta = 1e-4 / max(1, -ratio / 30)
+    law = _law(ratio * eta, eta)
+    late = np.geomspace(1e-4, 40, 120)
+    times = law.delay + np.r_[law.times, law.times[-1] + late / np.exp(law.log_rate)]
+    hazard = np.r_[-law.log_sf, late - law.log_sf[-1]]
+    return eta, np.log(hazard[hazard > 1e-9]), np.log(times[hazard > 1e-9])
+
+
+@cache
+def family(exits: int, series: int = 1) -> Family:
+    """The laws of a node with so many equal exits, or of ``series`` like nodes one after another.
+
+    ``nu`` and ``sensitivity`` are a single node's, and ``noise`` is the sum over all.
+    """
+    if series > 1:
+        one = family(1)
+        log_times = np.array([_summed(row, series) for row in one.log_times])
+        noise = series**2 * (family(exits).noise + (series - 1) * one.noise)
+        return Family(log_times, series * one.nu, noise, one.sensitivity / series)
+    eta = np.array([_exit(ratio)[0] for ratio in _RATIOS])
+    rows = np.array([np.interp(LEVELS - np.log(exits), *_exit(ratio)[1:]) for ratio in _RATIOS])
+    weights = np.exp(LEVELS - np.exp(LEVELS))
+    mean = np.exp(rows) @ weights / weights.sum()
+    rows -= np.log(mean)[:, None]
+    lags = np.array([np.exp(np.interp(_FIFTH, LEVELS, row)).mean() for row in rows]) - _EXPONENTIAL
+    shapes = np.log(np.maximum(lags, 1e-4))
+
+    def by_shape(values: Floats) -> Floats:
+        return np.interp(-SHAPES, -shapes, values)
+
+    log_eta, stretched = np.log(mean * eta), np.arcsinh(_RATIOS)
+    slope = np.gradient(log_eta, stretched) / np.cosh(stretched) / np.exp(log_eta)
+    return Family(
+        log_times=np.column_stack([by_shape(column) for column in rows.T]),
+        nu=np.sinh(by_shape(np.arcsinh(_RATIOS * mean * eta))),
+        noise=exits * np.exp(2 * by_shape(log_eta)),
+        sensitivity=by_shape(slope),
+    )
+
+
+def _summed(log_times: Floats, series: int) -> Floats:
+    """The row of the mean of ``series`` independent times."""
+    edges = np.linspace(0, np.exp(log_times[-1]), 4097)[1:]
+    survival = np.exp(-np.exp(np.interp(np.log(edges), log_times, LEVELS, left=-np.inf)))
+    total = chance = -np.diff(survival, prepend=1)
+    for _ in range(series - 1):
+        total = np.maximum(signal.fftconvolve(total, chance), 0)
+    beyond = np.cumsum(total[::-1])[::-1] / total.sum()
+    times = (np.arange(len(total)) + (series - 1) / 2) * edges[0] / series
+    known = (beyond > 1e-13) & (beyond < 1 - 1e-7)
+    row = np.interp(LEVELS, np.log(-np.log(beyond[known])), np.log(times[known]))
+    return row + 1e-6 * LEVELS  # strictly rising, where the grid is too coarse to tell

@@ -1,0 +1,236 @@
+"""From a recording to a verified network: fit phases, give each node its law, and compare."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from noisynet_core._base.checks import Floats, frozen
+from noisynet_core._chains.chain import MarkovChain
+from noisynet_core._chains.recording import Recording
+from noisynet_core._design.evidence import Fit, StateFit
+from noisynet_core._design.phases import comparing, laws
+from noisynet_core._design.phases.fitting import SHORTEST_STAY, Phases, balanced, fit_phases
+from noisynet_core._design.phases.held_out import held_out
+from noisynet_core._design.phases.nodes import Nodes, lay_out
+from noisynet_core._design.phases.observed import UNSEEN, Observed, Tolerances, find_step, observe
+from noisynet_core._design.phases.selecting import misses
+from noisynet_core._design.result import Design
+from noisynet_core._design.search import MOST_EDGES, design_chain
+from noisynet_core._design.surrogates import RECORD, Recorder, long_run
+
+_LARGEST_NU = 0.12
+_ROUGH = {"probability_tolerance": 0.1, "residence_tolerance": 0.2}
+_ATTEMPTS = 2
+
+
+def design_recording(
+    recording: Recording,
+    step: float | None,
+    asked: Tolerances,
+    time_scale: float | None,
+    **settings: Any,
+) -> Design:
+    """The best design for a recording's distributions. ``settings`` go to ``design_chain``."""
+    chain, step = recording.chain(), step or find_step(recording)
+    if not 0 < (edges := np.count_nonzero(chain.jumps)) <= MOST_EDGES:
+        raise ValueError(
+            f"the recording shows {edges:,} kinds of jump, and a design needs 1 to {MOST_EDGES:,}; "
+            + ("merge states" if edges else "no state is ever seen to be left")
+        )
+    phases = fit_phases(balanced(observe(recording, step, asked), chain))
+    nodes = lay_out(phases, recording.states)
+    scale = time_scale or max(phases.scales)
+    if (shortest := scale * nodes.chain.residence.min()) < SHORTEST_STAY / 3:
+        raise ValueError(
+            f"time_scale={scale:g} would have a node stay {shortest:.3g}, which no noise gives; "
+            f"use {max(phases.scales):.3g}, or leave it out"
+        )
+    builder = _Builder(nodes, scale, asked, settings)
+    opening, longest = _opening(recording, chain, nodes)
+    means = {k: float(phases.entry(UNSEEN, k) @ own.mean) for k, own in phases.mixtures.items()}
+    nu, attempts = builder.first_nu(), []
+    nu = builder.reshaped(builder.design(nu, **_ROUGH), nu)
+    design = builder.design(nu, **_ROUGH)
+    for _ in range(_ATTEMPTS):
+        nu = builder.reshaped(design, nu)
+        # The designer's samples correct far more finely than they verify, and the verdict is ours.
+        design = builder.design(
+            nu,
+            probability_tolerance=1.5 * max(asked.probability, _least(phases, "probability") / 2),
+            residence_tolerance=0.6 * max(asked.residence, _least(phases, "residence") / 2),
+        )
+        record = partial(builder.recorder(design).record, opening=opening, longest=longest)
+        found = comparing.verify(phases.seen, means, record, 64 * (longest or 0))
+        attempts.append((max(each.reach(comparing.Z) for each in found.values()), design, found))
+        if attempts[-1][0] <= 1 or any(_beyond_any_fit(phases, state) for state in found):
+            break
+    _, design, found = min(attempts, key=lambda attempt: attempt[0])
+    plain = builder.means_only(chain)
+    fit = Fit(
+        states=tuple(_state_fit(phases, k, means[k], found[k], plain[k]) for k in found),
+        held_out=held_out(recording, step, asked),
+        stays=sum(len(each.stays.length) for each in found.values()),
+        step=step or None,
+        unit=recording.unit,
+        opening=frozen(opening),
+        longest=longest,
+    )
+    shortfalls = _shortfalls(phases, found, scale) or _step_shortfalls(phases, nodes, design)
+    return replace(
+        design,
+        fit=fit,
+        converged=not shortfalls,
+        shortfalls=tuple(shortfalls),
+        notes=tuple(note for seen in phases.seen.values() for note in seen.notes()),
+        probability_tolerance=asked.probability,
+        residence_tolerance=asked.residence,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Builder:
+    """Designs for the chain of nodes. ``nu`` is the ν that each node is to feel."""
+
+    nodes: Nodes
+    scale: float
+    asked: Tolerances
+    settings: dict[str, Any]
+
+    def design(self, nu: Floats, **tolerances: Any) -> Design:
+        nodes = self.nodes
+        design = design_chain(
+            nodes.chain,
+            nu=nu,
+            time_scale=self.scale,
+            shares=nodes.weight,
+            **tolerances,
+            **self.settings,
+        )
+        return replace(design, node_states=tuple(nodes.states[k] for k in nodes.state))
+
+    def recorder(self, design: Design) -> Recorder:
+        running = (self.settings[name] for name in ("dt", "rng", "threads"))
+        return Recorder(
+            design.network, design.node_states, design.time_scale, design.tolerance, *running
+        )
+
+    def _nu(self, shapes: Floats) -> Floats:
+        """ν times the mean stay, at which independent exits give these shapes."""
+        pairs = zip(shapes, self.nodes.exits.tolist(), strict=True)
+        return np.array([np.interp(s, laws.SHAPES, laws.family(exits).nu) for s, exits in pairs])
+
+    def _limited(self, product: Floats) -> Floats:
+        return np.clip(
+            product / (self.scale * self.nodes.chain.residence), -_LARGEST_NU, _LARGEST_NU
+        )
+
+    def first_nu(self) -> Floats:
+        return self._limited(self._nu(self.nodes.shape))
+
+    def reshaped(self, design: Design, nu: Floats) -> Floats:
+        """ν corrected by the lags that the nodes of ``design`` have, as far as a sample shows."""
+        nodes, active = self.nodes, np.flatnonzero(self.nodes.chain.jumps.any(1))
+        sizes = (500 + 5 / self.asked.distance**2 * nodes.weight[active]).astype(np.int64)
+        wanted, shapes = np.exp(nodes.shape[active]), nodes.shape.copy()
+        miss = (
+            np.array([laws.lag(x) for x in self.recorder(design).stays_at(active, sizes)]) - wanted
+        )
+        miss *= miss**4 / (miss**4 + (0.3 / np.sqrt(sizes)) ** 4)
+        shapes[active] = np.log(np.maximum(wanted + miss, wanted / 2))
+        product = np.zeros(len(nu))
+        product[active] = nu[active] * self.scale * nodes.chain.residence[active]
+        # The ν that gives a lag is off by a sum where it is small, and by a factor in a well.
+        now, aim, got = np.arcsinh(np.array([product, self._nu(nodes.shape), self._nu(shapes)]) / 6)
+        return self._limited(6 * np.sinh(now + aim - got))
+
+    def means_only(self, chain: MarkovChain) -> dict[int, Floats]:
+        """Each state's stays in a plain design at ν = 0, good enough to draw."""
+        tolerances: dict[str, Any] = {"probability_tolerance": 0.06, "residence_tolerance": 0.08}
+        design = design_chain(chain, nu=0.0, time_scale=None, **tolerances, **self.settings)
+        active = np.flatnonzero(chain.jumps.any(1))
+        stays = self.recorder(design).stays_at(active, np.full(len(active), 3000))
+        return dict(zip(active.tolist(), stays, strict=True))
+
+
+def _least(phases: Phases, name: str) -> float:
+    return min(getattr(seen.allowed, name) for seen in phases.seen.values())
+
+
+def _opening(recording: Recording, chain: MarkovChain, nodes: Nodes) -> tuple[Floats, int | None]:
+    """Where simulated records open, and the most stays in one: as in a long run, or in the data."""
+    if (visits := long_run(chain)) is not None:
+        return visits[nodes.state] * nodes.entered, None
+    active, ends = chain.jumps.any(1), np.flatnonzero(recording.cut)
+    firsts = (
+        np.bincount(recording.state[np.r_[0, ends[:-1] + 1]], minlength=len(chain.states)) * active
+    )
+    longest = min(RECORD, np.diff(ends, prepend=-1).max()) if active.all() else RECORD
+    return firsts[nodes.state] * nodes.entered / firsts.sum(), int(longest)
+
+
+def _state_fit(
+    phases: Phases, state: int, mean: float, found: comparing.Comparison, plain: Floats
+) -> StateFit:
+    seen = phases.seen[state]
+    times = np.geomspace(seen.quantiles(np.array([0.005]))[0], seen.whole[-1] * 1.2, 100)
+    if seen.step:
+        times = (np.unique(np.round(times / seen.step)) + 0.5) * seen.step
+    else:
+        times = np.r_[0.8 * times[0], times]
+    gaps: dict[str, Any] = {name: gaps.worst() for name, gaps in found.gaps.items()}
+    return StateFit(
+        state=seen.label,
+        stays=len(seen.stays.length),
+        mean=mean,
+        nodes=int(phases.mixtures[state].series.sum()),
+        reason=phases.reasons[state],
+        **gaps,
+        times=frozen(times),
+        data=frozen(seen.stays.survival(times)[0]),
+        network=frozen(found.stays.survival(times, ~found.stays.cut)[0]),
+        means_only=frozen((plain[:, None] > times).mean(0)),
+    )
+
+
+def _beyond_any_fit(phases: Phases, state: int) -> bool:
+    seen: Observed = phases.seen[state]
+    return bool(
+        (misses(phases.mixtures[state], seen) > [seen.allowed.distance, seen.allowed.memory]).any()
+    )
+
+
+def _shortfalls(phases: Phases, found: dict[int, comparing.Comparison], scale: float) -> list[str]:
+    """The clear failures if there are any, since they end the sampling; else the undecided."""
+    failed = [k for k in found if found[k].reach(-comparing.Z) > 1] or [
+        k for k in found if found[k].faults()
+    ]
+    lines = []
+    for state in sorted(failed, key=lambda k: -found[k].reach(0)):
+        slower = max(2 * scale, *phases.scales)
+        advice = f"Try another seed, wider tolerances, or time_scale={slower:.3g}."
+        if _beyond_any_fit(phases, state):
+            advice = (
+                "No nodes were found that give this; none can give stays of a fixed length. If the "
+                "stays were scored on a grid, give its step. Otherwise widen the tolerances."
+            )
+        faults = "; and ".join(found[state].faults())
+        lines.append(f"State {phases.seen[state].label!r} misses: {faults}. {advice}")
+    return lines
+
+
+def _step_shortfalls(phases: Phases, nodes: Nodes, design: Design) -> list[str]:
+    """The states whose mean stay is clearly out of tolerance when simulated more finely."""
+    fine, lines = design.achieved.half_step, []
+    for state, seen in phases.seen.items():
+        own = nodes.state == state
+        wanted = design.time_scale * nodes.visited[own] @ nodes.chain.residence[own]
+        miss = nodes.visited[own] @ fine.mean_residence[own] / wanted - 1
+        se = np.linalg.norm(nodes.visited[own] * fine.mean_residence_se[own]) / wanted
+        if abs(miss) - 4 * se > seen.allowed.residence:
+            lines.append(
+                f"State {seen.label!r} misses its mean stay by {miss:.0%} once the step is finer. "
+                f"Use a shorter dt or none, or time_scale={2 * design.time_scale:.3g}."
+            )
+    return lines
