@@ -45,7 +45,7 @@ class Refit(Shown):
 
     nu: float
     n: int
-    dt: float
+    dt: float | None
     a: float
     eta: Floats
     mean: Floats
@@ -87,7 +87,7 @@ def refit(
     nu: float,
     *,
     n: int = 1000,
-    dt: float = 0.01,
+    dt: float | None = 0.01,
     a: float = 0.5,
     points: int = 20,
     rng: Seed = None,
@@ -96,7 +96,7 @@ def refit(
 
     The paper prints no noise ranges. Ours are ones over which its printed constants come back:
     0.04|ν| to 0.8|ν| for ν < 0, 0.001 to 0.1 for ν = 0 (both evenly in log η), and 0.2ν to ν for
-    ν > 0 (evenly in η).
+    ν > 0 (evenly in η). With ``dt=None`` the steps follow the path instead.
     """
     nu, n = checks.number("nu", nu), checks.count("n", n, at_least=2)
     points = checks.count("points", points, at_least=3)
@@ -106,7 +106,7 @@ def refit(
         eta = -nu * np.geomspace(0.04, 0.8, points) if nu else np.geomspace(1e-3, 0.1, points)
 
     def point(eta: float, rng: np.random.Generator) -> dict[str, float]:
-        run = Escape(nu, eta, a=a).simulate(n, dt=dt, rng=rng, boundary_correction=False)
+        run = Escape(nu, eta, a=a).simulate(n, dt=dt, rng=rng, boundary_correction=dt is None)
         return {"mean": run.mean, "se": run.mean_se}
 
     found = sweep(point, {"eta": eta}, rng=rng)
