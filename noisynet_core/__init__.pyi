@@ -25,6 +25,7 @@ from ._networks.network import Network as Network
 from ._networks.network import ring as ring
 from ._networks.prediction import Prediction as Prediction
 from ._networks.trajectory import Trajectory as Trajectory
+from ._publishing.live.exploring import explore as explore
 from ._reading.reading import read_chain as read_chain
 from ._sweeps.sweep import sweep as sweep
 

@@ -122,7 +122,7 @@ def _range_input(slider: Slider) -> str:
     )
 
 
-def live(draw: Draw, sliders: Mapping[str, Slider], alt: str = "") -> Any:
+def live(draw: Draw, sliders: Mapping[str, Slider], alt: str) -> Any:
     """A widget whose sliders redraw an image. An error takes the image's place."""
     import ipywidgets
 

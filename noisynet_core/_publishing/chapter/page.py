@@ -98,10 +98,22 @@ class Page:
         if someone_is_watching():
             from IPython.display import display
 
-            display(explorer.live(draw, sliders))
+            display(explorer.live(draw, sliders, alt))
         else:
             body = explorer.stored(draw, sliders, alt)
         _show_figure("explorer", name, body, caption, {"text/plain": alt})
+
+    def live(self, figure: Any, *, name: str, caption: str, alt: str) -> None:
+        """Show a figure from `noisynet_core.explore`, which runs in the reader's browser."""
+        _check(name, caption=caption, alt=alt)
+        figure.alt, body = alt, ""
+        if someone_is_watching():
+            from IPython.display import display
+
+            display(figure)
+        else:
+            body = figure._repr_html_()
+        _show_figure("live", name, body, caption, {"text/plain": alt})
 
     def animation(
         self, frames: Iterable[Figure], *, name: str, fps: float = 12, caption: str, alt: str

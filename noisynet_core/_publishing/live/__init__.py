@@ -1,0 +1,1 @@
+"""Figures that run in the reader's browser: scenes described here, and played by ``browser/``."""

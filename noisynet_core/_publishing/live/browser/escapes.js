@@ -1,0 +1,126 @@
+/* The figure of an escape: a cloud in the potential, and the histogram of its exit times. */
+import {Mean, Random} from "./chance.js";
+import {clamp, element, figures, slider, withError, write} from "./controls.js";
+import {exactLaw, potential, stepAt, wander} from "./exits.js";
+import {BLUE, RED, Sheet, ticks} from "./sheet.js";
+
+const CLOUD = 1000, BINS = 48, MEANS = 4; // the time axis is this many mean times long
+
+/** Clouds are released whole and followed to the last particle, so no time is favoured. */
+export class EscapeFigure {
+  constructor(scene, change) {
+    Object.assign(this, {scene, valley: new Sheet("half"), chart: new Sheet("half")});
+    this.noise = slider("Noise η", scene.ranges.eta, eta => change({eta}));
+    const shape = nu => `${figures(nu)}, a ${nu < 0 ? "hill" : nu > 0 ? "well" : "plateau"}`;
+    this.nu = slider("ν", {...scene.ranges.nu, text: shape}, nu => change({nu}));
+    this.panels = [this.valley.canvas, this.chart.canvas];
+    this.controls = [this.noise, this.nu];
+    this.below = [this.readout = element("p.readout")];
+    const scatter = new Random([1, 2, 3, 4]);
+    this.lifts = Array.from({length: CLOUD}, () => Math.abs(scatter.normal()));
+  }
+
+  reset(values) {
+    this.random = new Random(this.scene.seed);
+    this.tune(values);
+    const deadline = performance.now() + 200;
+    while (this.time < this.law.mean / 3 && performance.now() < deadline) this.advance(0.1, 1, deadline);
+  }
+
+  tune({nu, eta}) {
+    this.escape = {...this.scene.escape, nu, eta};
+    this.law = exactLaw(this.escape, MEANS, 600);
+    Object.assign(this, {mean: new Mean(), counts: Array(BINS).fill(0), times: [], falling: []});
+    this.release();
+    this.noise.show(eta);
+    this.nu.show(nu);
+  }
+
+  release() {
+    for (const time of this.times) this.mean.add(time);
+    Object.assign(this, {places: new Float64Array(CLOUD), times: [], time: 0});
+  }
+
+  advance(seconds, speed, deadline) {
+    const {escape, random} = this, longest = 4 * stepAt(escape, 0);
+    const mean = Math.min(this.law.mean, 1e4 * longest);
+    this.falling = this.falling.filter(drop => (drop.age += seconds) < 0.5).slice(-200);
+    const haste = 1 + Math.min(this.time / this.law.mean, 5) ** 2; // stragglers are hurried
+    for (let left = seconds * speed * haste * mean / 4; left > 0 && performance.now() < deadline;) {
+      const {places} = this, slice = Math.min(left, longest);
+      for (let i = 0; i < CLOUD; i++) {
+        const took = Number.isNaN(places[i]) ? null : wander(escape, places, i, slice, random);
+        if (took === null) continue;
+        const bin = Math.floor((this.time + took) / this.law.mean / MEANS * BINS);
+        if (bin < BINS) this.counts[bin]++;
+        this.times.push(this.time + took);
+        this.falling.push({side: Math.sign(places[i]), lift: this.lifts[i], age: 0});
+        places[i] = NaN;
+      }
+      this.time += slice;
+      left -= slice;
+      if (this.times.length === CLOUD) return this.release();
+    }
+  }
+
+  draw() {
+    if (this.valley.begin()) this.drawValley(this.valley);
+    if (this.chart.begin()) this.drawChart(this.chart);
+  }
+
+  drawValley(sheet) {
+    const {escape, places, lifts} = this, {a} = escape, {width, height, pen} = sheet, floor = height - 40;
+    const xs = Array.from({length: 121}, (_, i) => a * (i / 60 - 1)), Vs = xs.map(x => potential(escape, x));
+    const high = Math.max(...Vs), low = Math.min(...Vs), across = x => width / 2 + x / a * (width / 2 - 34);
+    const up = x => 62 + (floor - 84) * (high - potential(escape, x)) / (high - low);
+    const ground = xs.map(x => [across(x), up(x)]);
+    sheet.shape([...ground, [across(a), floor], [across(-a), floor]], {alpha: 0.06});
+    sheet.shape(ground, {width: 1.8, alpha: 0.7});
+    for (const x of [-a, a]) sheet.shape([[across(x), 24], [across(x), floor]], {width: 1, colour: RED, dash: [3, 5]});
+    Object.assign(pen, {fillStyle: BLUE, globalAlpha: 0.5});
+    places.forEach((x, i) => {
+      if (Number.isNaN(x)) return;
+      pen.beginPath();
+      pen.arc(across(x), up(x) - 3.5 - 11 * lifts[i], 1.9, 0, 7);
+      pen.fill();
+    });
+    for (const {side, lift, age} of this.falling) {
+      const place = [across(side * a) + side * age * (25 + 18 * lift), up(a) - 3.5 - 11 * lift + 90 * age * age];
+      sheet.disc(place, 2.2, {colour: RED, alpha: 1 - 2 * age});
+    }
+    sheet.text("potential V", [width / 2, floor - 14]);
+    sheet.text(`${CLOUD - this.times.length} of ${CLOUD} still inside`, [width / 2, 10], {colour: BLUE, alpha: 1});
+    sheet.axis(across(-a), across(a), floor, [-a, 0, a].map(x => [across(x), figures(x)]), "position y");
+  }
+
+  drawChart(sheet) {
+    const {mean, density} = this.law, {width, height} = sheet, floor = height - 40, span = MEANS * mean;
+    if (!(span < 1e300)) return;
+    const across = t => 16 + (width - 36) * t / span, peak = Math.max(...density);
+    const up = value => Math.max(floor - (floor - 40) * value / peak, 2), bin = span / BINS;
+    this.counts.forEach((count, b) => { // a bin has been open to the past clouds, and perhaps to this one
+      const watched = Math.max(this.mean.count + CLOUD * clamp(this.time / bin - b, 0, 1), CLOUD);
+      const [left, right, top] = [across(b * bin) + 0.5, across((b + 1) * bin) - 0.5, up(count / watched / bin)];
+      sheet.shape([[left, floor], [left, top], [right, top], [right, floor]], {colour: RED, alpha: 0.6});
+    });
+    sheet.shape(density.map((value, i) => [across(span * i / (density.length - 1)), up(value)]), {width: 1.8});
+    if (this.time < span) sheet.shape([[across(this.time), 24], [across(this.time), floor]], {width: 1.2, colour: BLUE});
+    sheet.text("— exact density", [width - 20, 44], {align: "right", alpha: 1});
+    sheet.text("■ exits so far", [width - 20, 62], {align: "right", alpha: 1, colour: RED});
+    const marks = ticks(0, span, width / 90).map(t => [across(t), figures(t, 2)]);
+    sheet.axis(across(0), across(span), floor, marks, "exit time");
+  }
+
+  measured() {
+    return {escapes: this.mean.count, mean: this.mean.value, mean_se: this.mean.error};
+  }
+
+  describe() {
+    const {count, value, error} = this.mean, {mean} = this.law;
+    const found = count ? `${withError(value, error)} from ${count.toLocaleString("en")} escapes`
+      : "once the last particle has left";
+    write(this.readout, `Mean time: exact ${mean < 1e300 ? figures(mean) : "beyond 1e300"}; measured ${found}`);
+    if (mean < 1e4 * stepAt(this.escape, 0)) return "Drag ν through zero to turn the well into a hill.";
+    return "Escapes are too rare to watch. Raise the noise or lower ν.";
+  }
+}

@@ -1,0 +1,110 @@
+/* A path drawn on its graph. A node fills with p², and an edge is lit as far as its cell |y|. */
+import {clamp} from "./controls.js";
+import {RED, Sheet, colourOf} from "./sheet.js";
+
+const PIECES = 24;
+const between = ([x, y], [u, v], share) => [x + share * (u - x), y + share * (v - y)];
+const distance = ([x, y], [u, v]) => Math.hypot(u - x, v - y);
+
+/** The i-th of n places clockwise round a unit circle. */
+function around(i, n) {
+  const angle = 2 * Math.PI * (i - (n % 2 ? 0 : 0.5)) / n;
+  return n === 1 ? [0, 0] : [Math.sin(angle), -Math.cos(angle)];
+}
+
+export class Graph extends Sheet {
+  constructor(network) {
+    super("graph");
+    this.network = network;
+    this.members = network.states.map((_, s) => network.shows.flatMap((t, j) => t === s ? [j] : []));
+    this.grouped = network.shows.length > network.states.length;
+    this.inside = !this.grouped && network.states.every(label => [...label].length <= 3);
+  }
+
+  /** Put the states round a circle, each one's nodes round its centre, and the edges between. */
+  arrange() {
+    const {width, height, members} = this, {source, target} = this.network, n = members.length;
+    const spots = members.map((_, s) => around(s, n)), size = Math.min(width, height);
+    const radius = size * (this.grouped ? Math.min(0.14, 0.62 / n) : Math.min(0.085, 0.62 / n));
+    const [top, bottom] = [Math.min, Math.max].map(end => end(...spots.map(([, y]) => y)));
+    const side = Math.max(...spots.map(([x]) => x)), edge = radius + (this.inside ? 0.07 * size : 26);
+    const reach = Math.min((width / 2 - edge) / side, (height - 2 * edge) / (bottom - top), size);
+    this.centres = spots.map(([x, y]) => [width / 2 + reach * x, height / 2 + reach * (y - (top + bottom) / 2)]);
+    this.radius = radius;
+    this.dot = this.grouped ? radius * Math.min(0.25, 1.3 / Math.max(...members.map(m => m.length))) : radius;
+    this.places = [];
+    members.forEach((nodes, s) => nodes.forEach((j, i) => {
+      this.places[j] = around(i, nodes.length).map((z, axis) => this.centres[s][axis] + 0.62 * radius * z);
+    }));
+    const pairs = new Set(source.map((j, k) => `${j} ${target[k]}`));
+    this.curves = source.map((j, k) => {
+      const from = this.places[j], to = this.places[target[k]], [x, y] = between(from, to, 0.5);
+      const bend = pairs.has(`${target[k]} ${j}`) ? 0.17 : 0;
+      const via = [x + bend * (to[1] - from[1]), y - bend * (to[0] - from[0])];
+      const rim = end => between(end, via, Math.min(0.8, 1.2 * this.dot / distance(end, via)));
+      return Array.from({length: PIECES + 1}, (_, i) => {
+        return between(between(rim(from), via, i / PIECES), between(via, rim(to), i / PIECES), i / PIECES);
+      });
+    });
+  }
+
+  /** The edge under a pointer, or −1. */
+  edgeAt(event) {
+    const place = this.place(event);
+    const gaps = this.curves?.map(curve => Math.min(...curve.map(point => distance(point, place)))) ?? [];
+    return Math.min(...gaps) < 20 ? gaps.indexOf(Math.min(...gaps)) : -1;
+  }
+
+  arrow(curve, width, style) {
+    const tip = curve.at(-1), back = curve.at(-4), length = distance(curve[0], tip);
+    const head = Math.min(4 + 2.2 * width, length / 2), base = between(tip, back, head / distance(tip, back));
+    const [dx, dy] = [0.45 * (tip[1] - base[1]), 0.45 * (base[0] - tip[0])];
+    this.shape([...curve.filter(point => distance(point, tip) > head), base], {...style, width});
+    this.shape([tip, [base[0] + dx, base[1] + dy], [base[0] - dx, base[1] - dy]], style);
+  }
+
+  /** Draw the walk. `marked` edges stand out. */
+  draw(walk, marked = []) {
+    if (!this.begin()) return;
+    const size = `${this.width} ${this.height}`, {x, nodes, noise, source} = walk;
+    if (size !== this.arranged) this.arrange();
+    this.arranged = size;
+    const {radius, dot, centres} = this, {states, shows} = this.network;
+    const loudest = Math.max(this.network.loud, ...noise.subarray(nodes));
+    const bold = clamp(Math.sqrt(12 / source.length), 0.35, 1);
+    const active = this.members.map(group => group.reduce((sum, j) => sum + x[j] * x[j], 0));
+    if (this.grouped) {
+      centres.forEach((at, s) => this.disc(at, radius, {colour: colourOf(s), alpha: 0.13 + 0.2 * active[s]}));
+    }
+    this.curves.forEach((curve, k) => {
+      const width = 0.8 + 2.6 * bold * noise[nodes + k] / loudest, here = x[source[k]] ** 2;
+      if (marked.includes(k)) this.shape(curve, {width: 16, colour: RED, alpha: 0.17});
+      this.arrow(curve, width, {alpha: 0.3 * bold + 0.2 * here});
+    });
+    this.curves.forEach((curve, k) => {
+      const y = Math.abs(x[nodes + k]), here = x[source[k]] ** 2, colour = colourOf(shows[source[k]]);
+      if (y > 0.25) this.shape(curve, {colour, width: 5 * bold, alpha: (y - 0.25) * (1 - here)});
+      if (here < 0.02) return;
+      const along = Math.min(y, 0.9999) * PIECES, i = Math.floor(along);
+      const bead = between(curve[i], curve[i + 1], along - i);
+      this.shape([...curve.slice(0, i + 1), bead], {colour, width: 5 * bold, alpha: here});
+      this.disc(bead, (4.5 + 3 * y) * bold, {colour, alpha: here});
+    });
+    this.places.forEach((at, j) => {
+      const colour = colourOf(shows[j]), full = Math.min(x[j] ** 2, 1);
+      this.disc(at, dot * (1 + 0.3 * full), {colour, alpha: 0.22 * full});
+      this.disc(at, dot, {colour, alpha: 0.16 + 0.84 * full});
+      this.disc(at, dot, {colour, width: 1.5});
+    });
+    centres.forEach(([cx, cy], s) => {
+      if (this.inside) {
+        const style = {size: clamp(0.7 * radius, 8, 17), weight: 600, alpha: 1};
+        this.text(states[s], [cx, cy + 1], {...style, colour: active[s] > 0.5 ? "#14181c" : this.ink});
+      } else if (states.length <= 24 || active[s] > 0.5) {
+        const room = Math.min(2 * cx, 2 * (this.width - cx), 2.6 * this.width / Math.min(states.length, 12));
+        const lift = (radius + 15) * (cy < this.height / 2 + 1 ? -1 : 1);
+        this.text(states[s], [cx, cy + lift], {size: 13, weight: 600, alpha: 0.9, room});
+      }
+    });
+  }
+}

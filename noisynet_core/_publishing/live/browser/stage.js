@@ -1,0 +1,149 @@
+/* What every figure shares: its values, its clock, and the controls to pause, reset and hurry it. */
+import {button, element, figures, slider, write} from "./controls.js";
+import {EscapeFigure} from "./escapes.js";
+import {NetworkFigure} from "./network.js";
+import {RingFigure} from "./ring.js";
+
+const KINDS = {network: NetworkFigure, escape: EscapeFigure, ring: RingFigure};
+const WORK = 6; // milliseconds of simulation in a frame, at most
+
+export class Stage {
+  /** Show a scene in a shadow root. `tell` hears of the reader's changes and of measurements. */
+  constructor(root, scene, style, tell = () => {}) {
+    Object.assign(this, {scene, tell, values: {...scene.values}, seen: false, described: 0, told: 0});
+    const change = changes => this.change(changes);
+    const figure = this.figure = new KINDS[scene.kind](scene, change);
+    this.toggle = button("", () => change({playing: !this.values.playing}));
+    const reset = button("Reset", () => {
+      change({nu: scene.values.nu, eta: scene.values.eta});
+      this.reset();
+    });
+    const speeds = {low: 0.1, high: 1000, log: true, text: speed => `× ${figures(speed, 2)}`};
+    this.speed = slider("Speed", speeds, speed => change({speed}));
+    this.remark = element("p.remark", {role: "status"});
+    const controls = [...figure.controls, element("div.row.clock", {}, this.toggle, reset), this.speed];
+    this.box = element(`div.figure.${scene.kind}`, {role: "group", "aria-label": scene.alt});
+    this.box.classList.toggle("grouped", Boolean(figure.graph?.grouped));
+    this.box.append(element("div.panels", {}, ...figure.panels), this.remark);
+    this.box.append(element("div.controls", {}, ...controls), ...figure.below);
+    root.replaceChildren(element("style", {}, style), this.box);
+    root.host.dataset.lmSuppressShortcuts = true; // or JupyterLab takes the arrow keys
+    this.reset();
+    this.set({});
+    this.watch();
+  }
+
+  /** Wake for whatever can change the picture, and rest while it is off the screen. */
+  watch() {
+    const wake = () => this.wake(), {signal} = this.listening = new AbortController();
+    const calm = matchMedia("(prefers-reduced-motion: reduce)");
+    const settle = () => calm.matches && this.change({playing: false});
+    calm.addEventListener("change", settle, {signal});
+    settle();
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", wake, {signal});
+    for (const kind of ["pointermove", "pointerout", "click", "change"]) this.box.addEventListener(kind, wake);
+    const sight = new IntersectionObserver(entries => {
+      this.seen = entries.at(-1).isIntersecting;
+      wake();
+    });
+    const [size, theme] = [new ResizeObserver(wake), new MutationObserver(wake)];
+    sight.observe(this.box);
+    size.observe(this.box);
+    for (const part of [document.documentElement, document.body]) theme.observe(part, {attributes: true});
+    signal.onabort = () => [sight, size, theme].forEach(observer => observer.disconnect());
+  }
+
+  close() {
+    this.seen = false;
+    this.listening.abort();
+  }
+
+  reset() {
+    this.fault = "";
+    this.attempt(() => this.figure.reset({...this.values}));
+    this.wake();
+  }
+
+  attempt(work) {
+    try {
+      work();
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+      this.fault = error.message;
+    }
+  }
+
+  /** Take new values. A change of ν or η starts the measurements afresh. */
+  set(changes) {
+    const differs = name => name in changes && String(changes[name]) !== String(this.values[name]);
+    const retune = differs("nu") || differs("eta");
+    Object.assign(this.values, changes);
+    if (retune && this.fault) this.reset();
+    else if (retune) this.figure.tune({...this.values});
+    write(this.toggle, this.values.playing ? "Pause" : "Play");
+    this.speed.show(this.values.speed);
+    this.wake();
+  }
+
+  change(changes) {
+    this.set(changes);
+    this.tell({...changes, measured: this.figure.measured()});
+  }
+
+  wake() {
+    this.request ||= requestAnimationFrame(now => this.frame(now));
+  }
+
+  frame(now) {
+    const {figure, values} = this, running = this.seen && values.playing && !this.fault;
+    const seconds = Math.min((now - (this.last ?? now)) / 1000, 0.1);
+    [this.request, this.last] = [0, running ? now : undefined];
+    if (running) this.attempt(() => figure.advance(seconds, values.speed, performance.now() + WORK));
+    figure.draw();
+    if (!running || now > this.described + 200) {
+      const remark = figure.describe();
+      write(this.remark, this.fault || remark);
+      this.described = now;
+    }
+    if (!running || now > this.told + 1000) {
+      this.tell({measured: figure.measured()});
+      this.told = now;
+    }
+    if (running) this.wake();
+  }
+}
+
+/** Let <nc-figure data-scene> run. Its children are the still picture, which this hides. */
+export function define(style) {
+  if (customElements.get("nc-figure")) return;
+  customElements.define("nc-figure", class extends HTMLElement {
+    connectedCallback() {
+      const root = this.shadowRoot ?? this.attachShadow({mode: "open"});
+      this.stage = new Stage(root, JSON.parse(this.dataset.scene), style);
+    }
+
+    disconnectedCallback() {
+      this.stage.close();
+    }
+  });
+}
+
+/** The same as an anywidget view, with its values tied to the model's. */
+export function render({model, el}, style) {
+  const host = el.appendChild(element("div.nc-figure-view")), names = ["nu", "eta", "playing", "speed"];
+  let telling = false;
+  const stage = host.stage = new Stage(host.attachShadow({mode: "open"}), model.get("_scene"), style, news => {
+    telling = true; // the model is half updated, and must not be followed
+    for (const [name, value] of Object.entries(news)) model.set(name, value);
+    telling = false;
+    model.save_changes();
+  });
+  const follow = () => {
+    if (telling) return;
+    stage.box.ariaLabel = model.get("alt");
+    stage.set(Object.fromEntries(names.map(name => [name, model.get(name)])));
+  };
+  for (const name of [...names, "alt"]) model.on(`change:${name}`, follow);
+  follow();
+  return () => stage.close();
+}

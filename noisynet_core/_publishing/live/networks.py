@@ -1,0 +1,107 @@
+"""The scene of a network, or of a design with its hidden nodes grouped into states."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import null_space
+
+from noisynet_core import plots
+from noisynet_core._base.checks import Floats
+from noisynet_core._base.display import printable
+from noisynet_core._design.result import Design
+from noisynet_core._networks.equations import rough_log_stays
+from noisynet_core._networks.graph import per_edge
+from noisynet_core._networks.network import Network
+from noisynet_core._publishing.live.scene import MOST_ETA, MOST_NU, Scene, within_reach
+
+MOST_NODES, MOST_EDGES = 100, 2000
+_LONGEST_STAY = 1e7  # about what a browser can simulate in a few seconds
+
+
+def describe(network: Network, node_states: Sequence[Hashable]) -> dict[str, Any]:
+    """The graph and the constants, as ``walk.js`` reads them."""
+    if len(network.nodes) > MOST_NODES or len(network.edges) > MOST_EDGES:
+        raise ValueError(
+            f"a live figure has at most {MOST_NODES} nodes and {MOST_EDGES:,} edges, got "
+            f"{len(network.nodes):,} and {len(network.edges):,}; use plots.graph or a trajectory"
+        )
+    states, (source, target) = list(dict.fromkeys(node_states)), network._ends.tolist()
+    return {
+        **{name: getattr(network, name) for name in ("eta_p", *"ACDEF")},
+        "source": source,
+        "target": target,
+        "start": min(source),
+        "nodes": [printable(node) for node in network.nodes],
+        "states": [printable(state) for state in states],
+        "shows": [states.index(state) for state in node_states],
+        "loud": float(network.eta.max()) or 0.03,
+        "tolerance": 0.5,
+        "unit": 1.0,
+        "clock": "time",
+    }
+
+
+def network_scene(network: Network, node_states: Sequence[Hashable] | None = None) -> Scene:
+    """The scene of a network whose nodes show these states; by default, themselves."""
+
+    def check(name: str, value: Any) -> tuple[float, ...]:
+        each = per_edge(name, value, network.edges, at_least=0 if name == "eta" else None)
+        within_reach(name, each)
+        return tuple(each.tolist())
+
+    graph = describe(network, node_states or network.nodes)
+    log_stays = rough_log_stays(network)
+    stays = np.exp(np.minimum(log_stays, np.log(_LONGEST_STAY)))
+    ends = np.isfinite(log_stays)
+    stays[~ends] = np.median(stays[ends]) if ends.any() else 30
+    reach = min(max(3 * graph["loud"], 2 * abs(network.nu).max()), MOST_NU)
+    loudest = min(max(2.5 * graph["loud"], network.nu.max()), MOST_ETA)
+    data = {
+        "kind": "network",
+        "network": graph,
+        "values": {"nu": check("nu", network.nu), "eta": check("eta", network.eta)},
+        "ranges": {"nu": {"low": -reach, "high": reach}, "eta": {"low": 0, "high": loudest}},
+        "beats": _paces(stays, np.median(stays)),
+        "span": 8 * stays.mean(),
+    }
+    names = ", ".join(graph["states"][:12]) + " and others" * (len(graph["states"]) > 12)
+    alt = f"A noisy path hops along {len(network.edges)} arrows between the states {names}"
+    return Scene(data, alt, lambda ax: plots.graph(network, ax=ax), check)
+
+
+def design_scene(design: Design) -> Scene:
+    """The scene of a design's network, in the data's unit of time and beside its targets."""
+    scene = network_scene(design.network, design.node_states)
+    graph = {"tolerance": design.tolerance, "unit": design.time_scale}
+    graph = {**scene.data["network"], **graph, "clock": "time, in the data's unit"}
+    stays, jumps = _targets(design, np.eye(len(graph["states"]))[graph["shows"]])
+    wanted = {"stays": stays.tolist(), "jumps": jumps.tolist()}
+    waits = np.nan_to_num(design.chain.residence, posinf=0) * design.time_scale
+    usual = stays[stays > 0] * design.time_scale if stays.any() else waits[waits > 0]
+    timing = {"beats": _paces(waits, np.median(usual)), "span": 12 * usual.mean()}
+    return replace(scene, data={**scene.data, **timing, "network": graph, "wanted": wanted})
+
+
+def _paces(stays: Floats, typical: float) -> list[float]:
+    """For each node, the time to play in one beat: the same for all, but none waits many beats."""
+    return np.maximum(stays / 2.5, typical).tolist()
+
+
+def _targets(design: Design, shows: Floats) -> tuple[Floats, Floats]:
+    """The mean stays and jump probabilities of the states; zero where there are none.
+
+    ``shows`` is 1 where a node (row) shows a state (column). A state of several nodes takes them
+    in the proportions of a long run, if those are unique.
+    """
+    chain, ends = design.chain, np.isfinite(design.chain.residence)
+    visits = np.ones(len(shows))
+    if shows.shape[0] > shows.shape[1]:
+        steady = null_space(chain.jumps.T - np.eye(len(shows)), rcond=1e-10)
+        visits = abs(steady[:, 0]) if steady.shape[1] == 1 else np.zeros(len(shows))
+    flow = shows.T @ ((visits * ends)[:, None] * chain.jumps) @ shows
+    np.fill_diagonal(flow, 0)
+    leaving = np.where(flow.sum(1) > 1e-12, flow.sum(1), np.inf)
+    time = (visits * np.where(ends, chain.residence, 0)) @ shows
+    return time / leaving, flow / leaving[:, None]

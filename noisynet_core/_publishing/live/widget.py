@@ -1,0 +1,49 @@
+"""A live figure as a Jupyter widget."""
+
+from typing import Any
+
+import anywidget
+import traitlets
+
+from noisynet_core._base import checks
+from noisynet_core._base.running import someone_is_watching
+from noisynet_core._publishing.live.scene import Scene, as_html, module
+
+_SHARED = ("nu", "eta", "playing", "speed")
+
+
+class LiveFigure(anywidget.AnyWidget):
+    """What `explore` returns. Its values follow the reader's hand, and Python may set them."""
+
+    _esm = module() + "\nexport default {render: view => render(view, STYLE)};"
+    _scene = traitlets.Dict().tag(sync=True)
+    nu = traitlets.Any().tag(sync=True)
+    eta = traitlets.Any().tag(sync=True)
+    playing = traitlets.Bool(True).tag(sync=True)
+    speed = traitlets.Float(1.0, min=0.1, max=1000).tag(sync=True)
+    alt = traitlets.Unicode().tag(sync=True)
+    measured = traitlets.Dict(read_only=True).tag(sync=True)
+
+    def __init__(self, scene: Scene, rng: checks.Seed) -> None:
+        self._source, data = scene, scene.complete(rng)
+        super().__init__(_scene=data, alt=scene.alt, **data["values"])
+
+    @traitlets.validate("nu", "eta")
+    def _checked(self, proposal: Any) -> Any:
+        return self._source.check(proposal["trait"].name, proposal["value"])
+
+    @traitlets.validate("speed")
+    def _finite(self, proposal: Any) -> float:
+        return checks.number("speed", proposal["value"])
+
+    def __repr__(self) -> str:
+        return f"<Live figure: {self.alt}>"
+
+    def _repr_html_(self) -> str:
+        """The figure at its present values, in a form that needs no kernel."""
+        values = {name: getattr(self, name) for name in _SHARED}
+        return as_html(self._source, {**self._scene, "values": values, "alt": self.alt})
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        """The widget if a notebook is live. IPython adds the HTML, for viewers without a kernel."""
+        return super()._repr_mimebundle_(**options) if someone_is_watching() else None
