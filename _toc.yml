@@ -22,6 +22,7 @@ parts:
     chapters:
       - file: docs/rerunning
       - file: docs/designing
+      - file: docs/live
       - file: docs/chains
       - file: docs/sweeps
       - file: docs/methods

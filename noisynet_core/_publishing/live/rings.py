@@ -66,7 +66,7 @@ def _checked(sweep: Any) -> Any:
     sweep = sweep[list(_RESULTS)]
     sweep = sweep if "nu" in sweep.dims else sweep.expand_dims("nu")
     sizes = dict(sweep.sizes)
-    if set(sizes) != {"nu", *_AXES} or sizes["nu"] > MOST_MAPS or min(map(sizes.get, _AXES)) < 2:
+    if set(sizes) != {"nu", *_AXES} or sizes["nu"] > MOST_MAPS or min(sizes[n] for n in _AXES) < 2:
         raise ValueError(
             f"a live ring needs up to {MOST_MAPS} values of nu and two or more of eta_cw and "
             f"eta_acw, got {sizes}; choose some with .sel"
@@ -87,7 +87,8 @@ def _map(x: Floats, y: Floats, at: Any) -> dict[str, Any]:
     grids = {"log_T": np.log(T), "log_T_se": T_se / T, "pi_cw": pi_cw, "pi_cw_se": pi_cw_se}
     corner, extent = np.array([x[0], y[0]]), np.array([np.ptp(x), np.ptp(y)])
     contours, room = [], 0.97
-    for level, dashed in [*((t, False) for t in _TIMES), *((p, True) for p in _PROBABILITIES)]:
+    for level in [*_TIMES.tolist(), *_PROBABILITIES]:
+        dashed = level < 1
         grid, height = (pi_cw, level) if dashed else (grids["log_T"], np.log(level))
         lines = [np.asarray(line) for line in contour_generator(x, y, grid.T).lines(height)]
         if not lines:
