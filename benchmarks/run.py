@@ -48,7 +48,7 @@ def _plot(results: dict[str, Any]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("chains", nargs="*", type=Path, help="more chain files to design")
-    parser.add_argument("--only", choices=["engine", "designs"])
+    parser.add_argument("--only", choices=["engine", "designs", "live"])
     options = parser.parse_args()
     OUT.mkdir(parents=True, exist_ok=True)
     results: dict[str, Any] = {
@@ -56,9 +56,9 @@ def main() -> None:
         "versions": {name: version(name) for name in ("noisynet-core", "numba", "numpy")},
     }
     # First, while this process is small: a child's peak memory starts from its parent's.
-    if options.only != "engine":
+    if options.only in (None, "designs"):
         results["designs"] = designs.measure(options.chains)
-    if options.only != "designs":
+    if options.only in (None, "engine"):
         import engine
 
         results |= {job: engine.compare(job) for job in ("escape", "ring")}
@@ -67,6 +67,10 @@ def main() -> None:
         results["first_result_seconds"] = engine.first_result()
         _print_peers(results)
         _plot(results)
+    if options.only in (None, "live"):
+        import live
+
+        results["live_figures"] = live.measure()
     if (build := ROOT / "_build" / "build.json").exists():
         results["last_book_build"] = json.loads(build.read_bytes())
     for name in sorted(results.keys() - {"escape", "ring"}):

@@ -74,8 +74,8 @@ def network_scene(network: Network, node_states: Sequence[Hashable] | None = Non
 def design_scene(design: Design) -> Scene:
     """The scene of a design's network, in the data's unit of time and beside its targets."""
     scene = network_scene(design.network, design.node_states)
-    graph = {"tolerance": design.tolerance, "unit": design.time_scale}
-    graph = {**scene.data["network"], **graph, "clock": "time, in the data's unit"}
+    graph = scene.data["network"] | {"tolerance": design.tolerance, "unit": design.time_scale}
+    graph["clock"] = "time, in the data's unit"
     stays, jumps = _targets(design, np.eye(len(graph["states"]))[graph["shows"]])
     wanted = {"stays": stays.tolist(), "jumps": jumps.tolist()}
     waits = np.nan_to_num(design.chain.residence, posinf=0) * design.time_scale

@@ -44,6 +44,16 @@ def tab(browser):
     context.close()
 
 
+@pytest.fixture
+def faults(tab):
+    """Fails a test whose page has thrown an error or logged one."""
+    found = []
+    tab.on("pageerror", lambda error: found.append(str(error)))
+    tab.on("console", lambda line: found.append(line.text) if line.type == "error" else None)
+    yield
+    assert found == []
+
+
 class _Files(http.server.SimpleHTTPRequestHandler):
     def log_message(self, *_):
         pass

@@ -1,7 +1,9 @@
-"""The explorers in a real JupyterLab."""
+"""The explorers and the live figures in a real JupyterLab."""
 
+import ast
 import json
 import os
+import re
 import secrets
 import subprocess
 import sys
@@ -14,15 +16,17 @@ from nbformat.v4 import new_code_cell, new_notebook
 from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[3]
+SHOWS = re.compile(r"\.(explorer|live)\(")
 EXPLORING = [
     path
     for path in sorted(ROOT.glob("notebooks/*.ipynb"))
-    if ".explorer(" in path.read_text(encoding="utf-8")
+    if SHOWS.search(path.read_text(encoding="utf-8"))
 ]
 SETTINGS = {
     "notebook-extension/tracker": {"windowingMode": "none"},
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
 }
+METADATA = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 FRAGILE = """
 from matplotlib.figure import Figure
 from noisynet_core import notebook as nb
@@ -42,6 +46,7 @@ assert drawn == [1], "a live explorer must not wait for the book's frames"
 page.animation(map(draw, [1, 2, 3]), name="loop", caption="A loop.", alt="A changing title")
 """
 
+pytestmark = pytest.mark.slow
 expect.set_options(timeout=30_000)
 
 
@@ -96,8 +101,10 @@ def lab(browser, tmp_path_factory):
 
 
 @pytest.mark.parametrize("path", EXPLORING, ids=lambda path: path.stem)
-def test_every_slider_redraws_its_figure(tab, lab, path):
+def test_a_chapters_sliders_redraw_and_its_live_figures_run(tab, lab, path):
     notebook = nbformat.read(path, as_version=4)
+    last = max(i for i, cell in enumerate(notebook.cells) if SHOWS.search(cell.source))
+    del notebook.cells[last + 1 :]
     for cell in notebook.cells:
         if "parameters" in cell.metadata.get("tags", []):
             cell.source += "".join(
@@ -110,6 +117,7 @@ def test_every_slider_redraws_its_figure(tab, lab, path):
     for explorer in explorers.all():
         picture = explorer.locator("img")
         expect(picture).to_be_visible()
+        assert picture.get_attribute("alt")
         handles = explorer.locator(".noUi-handle").all()
         assert handles
         for handle in handles:
@@ -118,15 +126,58 @@ def test_every_slider_redraws_its_figure(tab, lab, path):
             handle.press("ArrowRight" if at_start else "ArrowLeft")
             expect(picture).not_to_have_attribute("src", before)
             expect(explorer.get_by_role("alert")).to_have_count(0)
+    figures = tab.locator(".nc-figure-view")
+    expect(figures).to_have_count(code.count(".live("))
+    for figure in figures.all():
+        figure.scroll_into_view_if_needed()
+        canvas = figure.locator("canvas").last.element_handle()
+        for _ in range(3):
+            before = canvas.evaluate("c => c.toDataURL()")
+            tab.wait_for_function("([c, old]) => c.toDataURL() != old", arg=[canvas, before])
+
+
+def in_python(tab, expression):
+    """The JSON value of an expression, from the open notebook's kernel."""
+    ask = """async code => {
+      const {kernel} = jupyterapp.shell.currentWidget.sessionContext.session;
+      return (await kernel.requestExecute({code: "", user_expressions: {code}}).done).content;
+    }"""
+    answer = tab.evaluate(ask, f"__import__('json').dumps({expression})")["user_expressions"][
+        "code"
+    ]
+    assert answer["status"] == "ok", answer
+    return json.loads(ast.literal_eval(answer["data"]["text/plain"]))
+
+
+def soon(tab, expression):
+    for _ in range(300):
+        if in_python(tab, expression):
+            return True
+        tab.wait_for_timeout(100)
+    return False
+
+
+def test_python_reads_and_sets_a_live_figure(tab, lab):
+    code = "import noisynet_core as nc\nfigure = nc.explore(nc.ring(nu=0, eta_cw=0.02))\nfigure"
+    lab(tab, new_notebook(cells=[new_code_cell(code)], metadata=METADATA), "live")
+    figure = tab.locator(".nc-figure-view")
+    noise = figure.get_by_role("slider", name="Noise η")
+    noise.press("ArrowUp")  # which JupyterLab would take, to move between cells
+    assert soon(tab, "figure.eta == (0.021,) * 3")
+    in_python(tab, "[setattr(figure, *pair) for pair in [('nu', -0.02), ('speed', 300)]]")
+    expect(figure.get_by_text("−0.02, heteroclinic")).to_be_visible()
+    assert soon(tab, "min(figure.measured['stays']) > 20")
+    figure.get_by_role("button", name="Pause").click()
+    assert soon(tab, "not figure.playing")
+    in_python(tab, "setattr(figure, 'eta', {(1, 2): 0.01, (2, 3): 0.2, (3, 1): 0.03})")
+    expect(noise).to_have_attribute("aria-valuetext", "0.2")
+    assert soon(tab, "figure.measured['stays'] == [0, 0, 0]")
+    figure.get_by_role("button", name="Reset").click()
+    assert soon(tab, "(figure.nu, figure.eta) == ((0,) * 3, (0.02,) * 3)")
 
 
 def test_an_error_shows_and_clears_and_an_animation_plays(tab, lab):
-    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    lab(
-        tab,
-        new_notebook(cells=[new_code_cell(FRAGILE)], metadata={"kernelspec": kernel}),
-        "fragile",
-    )
+    lab(tab, new_notebook(cells=[new_code_cell(FRAGILE)], metadata=METADATA), "fragile")
     explorer = tab.locator(".nc-live")
     expect(tab.locator("figcaption mjx-container")).to_be_visible()
     explorer.locator(".noUi-handle").press("ArrowLeft")

@@ -28,6 +28,7 @@ PROSE = """() => {
   return copy.textContent;
 }"""
 
+pytestmark = pytest.mark.slow
 expect.set_options(timeout=30_000)
 
 
@@ -104,30 +105,25 @@ def test_every_slider_moves_its_picture_without_a_server(tab, site, name):
             slider.fill(start)
 
 
-@pytest.mark.parametrize("name", chapters_with("animation"))
-def test_an_animation_plays_pauses_and_respects_reduced_motion(tab, site, name):
-    visit(tab, site, name)
-    players = tab.locator("nc-animation").all()
-    assert players
-    for player in players:
-        player.scroll_into_view_if_needed()
-        canvas = player.locator("canvas").element_handle()
-        now = "canvas => canvas.toDataURL()"
-        tab.wait_for_function(
-            "([c, old]) => c.toDataURL() != old", arg=[canvas, canvas.evaluate(now)]
-        )
-        player.get_by_role("button", name="Pause").click()
-        paused = canvas.evaluate(now)
-        tab.wait_for_timeout(600)
-        assert canvas.evaluate(now) == paused
-
-    tab.emulate_media(reduced_motion="reduce")
-    visit(tab, site, name)
-    for player in players:
-        expect(player.get_by_role("button")).to_have_text("Play")
-        expect(player.locator("img")).to_be_visible()
-        player.get_by_role("button").click()
-        expect(player.locator("canvas")).to_be_visible()
+@pytest.mark.parametrize("name", chapters_with("live"))
+@pytest.mark.usefixtures("site", "faults")
+def test_a_live_figure_runs_from_a_file_and_follows_the_theme(tab, name):
+    tab.context.set_offline(True)
+    visit(tab, SITE.as_uri(), name)
+    figures = tab.locator("nc-figure").all()
+    assert len(figures) == NOTEBOOKS[name].read_text(encoding="utf-8").count(".live(")
+    for figure in figures:
+        figure.scroll_into_view_if_needed()
+        canvas = figure.locator("canvas").last.element_handle()
+        changed = "([canvas, old]) => canvas.toDataURL() != old"
+        for _ in range(3):
+            tab.wait_for_function(changed, arg=[canvas, canvas.evaluate("c => c.toDataURL()")])
+        figure.get_by_role("button", name="Pause").click()
+        tab.wait_for_function("figure => !figure.stage.request", arg=figure.element_handle())
+        before = canvas.evaluate("c => c.toDataURL()")
+        flip = "({dataset}) => { dataset.theme = dataset.theme == 'dark' ? 'light' : 'dark' }"
+        tab.locator("html").evaluate(flip)
+        tab.wait_for_function(changed, arg=[canvas, before])
 
 
 def test_the_menu_works_on_a_phone(tab, site):

@@ -4,7 +4,8 @@ import {clamp, element, figures, slider, withError, write} from "./controls.js";
 import {exactLaw, potential, stepAt, wander} from "./exits.js";
 import {BLUE, RED, Sheet, ticks} from "./sheet.js";
 
-const CLOUD = 1000, BINS = 48, MEANS = 4; // the time axis is this many mean times long
+const CLOUD = 1000, BINS = 48;
+const MEANS = 4, STEPS = 600; // the time axis is this many mean times, in this many steps
 
 /** Clouds are released whole and followed to the last particle, so no time is favoured. */
 export class EscapeFigure {
@@ -29,7 +30,7 @@ export class EscapeFigure {
 
   tune({nu, eta}) {
     this.escape = {...this.scene.escape, nu, eta};
-    this.law = exactLaw(this.escape, MEANS, 600);
+    this.law = exactLaw(this.escape, MEANS, STEPS);
     Object.assign(this, {mean: new Mean(), counts: Array(BINS).fill(0), times: [], falling: []});
     this.release();
     this.noise.show(eta);

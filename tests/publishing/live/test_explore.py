@@ -1,0 +1,140 @@
+"""What Python hands to a live figure, and what it refuses."""
+
+import dataclasses
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from bs4 import BeautifulSoup
+from traitlets import TraitError
+
+import noisynet_core as nc
+
+DESIGN = Path(__file__).parents[2] / "design" / "format_1.json"
+RING = nc.ring(nu=0, eta_cw=0.03)
+
+
+def scene_of(figure):
+    return json.loads(
+        BeautifulSoup(figure._repr_html_(), "html.parser").find("nc-figure")["data-scene"]
+    )
+
+
+def made_up_sweep(points=20):
+    """T falls with the size of the noise, and π is the clockwise share of it."""
+    x, y = (
+        xr.DataArray(e, {name: e})
+        for name, e in [
+            ("eta_cw", np.linspace(0.002, 0.03, points)),
+            ("eta_acw", np.linspace(0.04, 0.004, points)),
+        ]
+    )
+    T = 1 / np.hypot(y, x)
+    return xr.Dataset({"T": T, "T_se": T / 100, "pi_cw": x / (x + y), "pi_cw_se": 0 * T}, {"nu": 0})
+
+
+def test_values_set_in_python_reach_the_page():
+    figure = nc.explore(RING, rng=1)
+    figure.eta, figure.nu, figure.speed = {(3, 1): 0.03, (1, 2): 0.01, (2, 3): 0.02}, -0.01, 5
+    assert scene_of(figure)["values"] == {
+        "eta": [0.01, 0.02, 0.03],
+        "nu": [-0.01] * 3,
+        "speed": 5,
+        "playing": True,
+    }
+
+
+def test_a_seed_fixes_the_page():
+    first, again, other = (nc.explore(RING, rng=seed)._repr_html_() for seed in (1, 1, 2))
+    assert first == again != other
+    assert "\n\n" not in first, "a blank line ends a block of HTML in Markdown"
+
+
+@pytest.mark.parametrize(
+    ("subject", "name", "value", "message"),
+    [
+        (RING, "eta", -0.1, "eta must be"),
+        (RING, "eta", [0.1, 0.1], "2 values"),
+        (RING, "nu", 0.7, "up to 0.5, got 0.7"),
+        (RING, "nu", np.nan, "nu must be"),
+        (RING, "speed", np.nan, "speed must be"),
+        (RING, "speed", 0, "speed"),
+        (RING, "measured", {}, "read-only"),
+        (nc.Escape(0, 0.01), "eta", 0, "eta must be"),
+        (made_up_sweep(), "nu", 0.01, "that of a map"),
+        (made_up_sweep(), "eta", (0.035, 0.01), "on the map"),
+    ],
+)
+def test_a_bad_value_is_refused_and_the_old_one_kept(subject, name, value, message):
+    figure = nc.explore(subject)
+    before = getattr(figure, name)
+    with pytest.raises((ValueError, TraitError), match=message):
+        setattr(figure, name, value)
+    assert getattr(figure, name) == before
+
+
+@pytest.mark.parametrize(
+    ("subject", "message"),
+    [
+        ([(1, 2)], "explore takes a Network"),
+        (nc.ring(101, nu=0, eta_cw=0.01), "at most 100 nodes"),
+        (nc.ring(nu=0, eta_cw=0.4), "up to 0.3"),
+        (nc.Escape(0, 0.01, x0=0.1), "x0 = 0"),
+        (made_up_sweep().drop_vars("nu"), "has no nu"),
+        (made_up_sweep().isel(eta_cw=0), "two or more"),
+        (made_up_sweep().where(made_up_sweep()["T"] < 100), "the sweep's T"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_cannot_be_shown_is_refused(subject, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        nc.explore(subject)
+
+
+def test_a_large_map_is_thinned_and_its_contours_lie_at_their_levels():
+    scene = scene_of(nc.explore(made_up_sweep(201)))
+    assert (len(scene["eta_acw"]), scene["eta_acw"][0], scene["eta_acw"][-1]) == (61, 0.004, 0.04)
+    (chart,) = scene["maps"]
+    assert sum(not contour["dashed"] for contour in chart["contours"]) >= 4
+    for contour in chart["contours"]:
+        x, y = np.vstack(contour["lines"]).T
+        true = x / (x + y) if contour["dashed"] else 1 / np.hypot(x, y)
+        np.testing.assert_allclose(true, contour["level"], rtol=0.01)
+
+
+def test_hidden_nodes_are_grouped_and_their_targets_pooled():
+    design = nc.load_design(DESIGN)
+    assert scene_of(nc.explore(design))["wanted"] == {
+        "stays": [2, 1, 0],
+        "jumps": [pytest.approx(row) for row in design.chain.jumps],
+    }
+    # A stay in "a" is a visit to node 1 (mean 2) and, half of the time, to node 2 (mean 6).
+    chain = nc.MarkovChain([[0, 0.5, 0.5], [0, 0, 1], [1, 0, 0]], [2, 6, 3], states=[1, 2, 3])
+    network = nc.Network([(1, 2), (1, 3), (2, 3), (3, 1)], nu=0, eta=0.01)
+    hidden = dataclasses.replace(design, chain=chain, network=network, node_states=tuple("aab"))
+    scene = scene_of(nc.explore(hidden))
+    assert (scene["network"]["states"], scene["network"]["shows"]) == (["a", "b"], [0, 0, 1])
+    assert scene["wanted"] == {"stays": pytest.approx([5, 3]), "jumps": [[0, 1], [1, 0]]}
+
+
+def test_without_the_book_extra_a_page_is_written_and_explore_names_the_extra(tmp_path):
+    program = f"""
+import sys
+for name in "anywidget ipywidgets traitlets IPython markdown_it nbformat sphinx papermill".split():
+    sys.modules[name] = None
+import noisynet_core as nc
+from noisynet_core._publishing.live.standalone import save_page
+design = nc.load_design({str(DESIGN)!r})
+save_page(design, "design.html")
+nc.explore(design)
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "anywidget is not installed" in done.stderr
+    assert "noisynet-core[book]" in done.stderr
+    assert "<nc-figure" in (tmp_path / "design.html").read_text(encoding="utf-8")
