@@ -29,7 +29,7 @@ def measure() -> dict[str, Any]:
     if not path:
         return {"skipped": "install Chromium, or give its path in NOISYNET_CHROMIUM"}
     etas = np.linspace(0.002, 0.03, 29)
-    grid = {"nu": [0], "eta_cw": etas, "eta_acw": etas}
+    grid: dict[str, Any] = {"nu": [0], "eta_cw": etas, "eta_acw": etas}
     ring = nc.sweep(partial(nc.paper.ring_point, epochs=300), grid, rng=1)
     dense = [(i, j) for i in range(15) for j in range(15) if i != j]
     subjects = {

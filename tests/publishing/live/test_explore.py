@@ -113,7 +113,7 @@ def test_hidden_nodes_are_grouped_and_their_targets_pooled():
         "jumps": [pytest.approx(row) for row in design.chain.jumps],
     }
     # A stay in "a" is a visit to node 1 (mean 2) and, half of the time, to node 2 (mean 6).
-    chain = nc.MarkovChain([[0, 0.5, 0.5], [0, 0, 1], [1, 0, 0]], [2, 6, 3], states=[1, 2, 3])
+    chain = nc.MarkovChain([1, 2, 3], [[0, 0.5, 0.5], [0, 0, 1], [1, 0, 0]], [2, 6, 3])
     network = nc.Network([(1, 2), (1, 3), (2, 3), (3, 1)], nu=0, eta=0.01)
     hidden = dataclasses.replace(design, chain=chain, network=network, node_states=tuple("aab"))
     scene = scene_of(nc.explore(hidden))

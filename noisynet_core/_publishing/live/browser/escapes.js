@@ -5,7 +5,7 @@ import {exactLaw, potential, stepAt, wander} from "./exits.js";
 import {BLUE, RED, Sheet, ticks} from "./sheet.js";
 
 const CLOUD = 1000, BINS = 48;
-const MEANS = 4, STEPS = 600; // the time axis is this many mean times, in this many steps
+const MEANS = 4, STEPS = 1200; // the time axis is this many mean times, in this many steps
 
 /** Clouds are released whole and followed to the last particle, so no time is favoured. */
 export class EscapeFigure {

@@ -1,6 +1,6 @@
 /* Escapes of dx = −V′(x) dt + η dw from 0 to |x| = a, as in noisynet_core.Escape. */
 
-const CELLS = 800;
+const CELLS = 600;
 
 export function potential({nu, full}, x) {
   const q = x * x;
@@ -38,16 +38,27 @@ export function wander(escape, places, i, time, random) {
   return null;
 }
 
+/** Where the slope has grown so steep that noise no longer matters, and the time to slide on to a. */
+function slide(escape) {
+  const {eta, a} = escape, ratio = 1.001;
+  let brink = a, delay = 0;
+  for (; potential(escape, brink) < -75 * eta * eta; brink /= ratio) {
+    delay += (brink - brink / ratio) / force(escape, brink / Math.sqrt(ratio));
+  }
+  return {brink, delay};
+}
+
 /**
- * The law of the escape time, from the Fokker–Planck equation on 0 ≤ |x| ≤ a: its mean, and its
+ * The law of the escape time, from the Fokker–Planck equation up to the slide: its mean, and its
  * density at `steps` + 1 even times from 0 to `means` times the mean.
  *
  * The cells exchange mass at Scharfetter and Gummel's rates, and crowd towards the origin.
  */
 export function exactLaw(escape, means, steps) {
-  const {nu, eta, a} = escape, D = eta * eta / 2, core = eta / Math.sqrt(Math.abs(nu) + eta);
+  const {nu, eta} = escape, {brink, delay} = slide(escape);
+  const D = eta * eta / 2, core = eta / Math.sqrt(Math.abs(nu) + eta);
   const each = value => Float64Array.from({length: CELLS}, value);
-  const at = i => core * Math.sinh(Math.asinh(a / core) * i / CELLS);
+  const at = i => core * Math.sinh(Math.asinh(brink / core) * i / CELLS);
   const width = i => (at(i + 1) - at(Math.max(i - 1, 0))) / 2;
   const rate = (i, j) => {
     const climb = (potential(escape, at(j)) - potential(escape, at(i))) / D;
@@ -71,12 +82,13 @@ export function exactLaw(escape, means, steps) {
     };
   };
 
-  const mean = solver(0)(start.slice()).reduce((sum, time) => sum + time);
+  const mean = solver(0)(start.slice()).reduce((sum, time) => sum + time, delay);
   const h = means * mean / steps, backward = solver(1.5 / h), density = [0];
   let older = start, mass = solver(1 / h)(start.map(m => m / h));
   while (density.push(up[CELLS - 1] * mass[CELLS - 1]) <= steps) { // second-order backward steps
     for (let i = 0; i < CELLS; i++) older[i] = (2 * mass[i] - older[i] / 2) / h;
     [older, mass] = [mass, backward(older)];
   }
-  return {mean, density};
+  const lag = Math.floor(delay / h), part = delay / h - lag, past = i => density[i - lag] ?? 0;
+  return {mean, density: density.map((_, i) => (1 - part) * past(i) + part * past(i - 1))};
 }
