@@ -2,7 +2,6 @@ from . import asymptotics as asymptotics
 from . import bounds as bounds
 from . import paper as paper
 from . import plots as plots
-from ._chains.chain import MarkovChain as MarkovChain
 from ._chains.recording import Recording as Recording
 from ._design.evidence import Achieved as Achieved
 from ._design.realising import realise as realise
@@ -26,7 +25,9 @@ from ._networks.network import ring as ring
 from ._networks.prediction import Prediction as Prediction
 from ._networks.trajectory import Trajectory as Trajectory
 from ._publishing.live.exploring import explore as explore
+from ._reading.reading import MarkovChain as MarkovChain
 from ._reading.reading import read_chain as read_chain
+from ._reading.reading import read_recording as read_recording
 from ._sweeps.sweep import sweep as sweep
 
 __version__: str

@@ -6,20 +6,20 @@ length h has ``jumps[i, j] = P[i, j] / (1 - P[i, i])`` and ``residence[i] = h / 
 A rate matrix Q has ``jumps[i, j] = -Q[i, j] / Q[i, i]`` and ``residence[i] = -1 / Q[i, i]``.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisynet_core._base.checks import Floats, Ints, frozen, numbers
+from noisynet_core._base.checks import Floats, Ints, frozen, number, numbers
 from noisynet_core._base.display import Shown, Table, with_error
-from noisynet_core._chains.states import MOST_STATES as MOST_STATES
-from noisynet_core._chains.states import by_label
-from noisynet_core._chains.states import checked_states as checked_states
+from noisynet_core._chains.matrices import ROUNDING, from_array, interpret
+from noisynet_core._chains.notes import warn
+from noisynet_core._chains.states import by_label, check_size, checked_states, coded
+from noisynet_core._chains.stays import Stays, estimate, gap_notes
 
-ROUNDING = 0.0201  # how far from 1 a row of rounded probabilities may sum
 MOST_JUMPS_SHOWN = 12
 
 
@@ -53,6 +53,9 @@ class MarkovChain(Shown):
     counts: Ints | None
     residence_se: Floats | None
     notes: tuple[str, ...]
+
+    # What turns a file, a table or a graph into a chain. The layer that knows them supplies it.
+    _reader: ClassVar[Callable[..., "MarkovChain"]]
 
     def __init__(
         self,
@@ -99,23 +102,34 @@ class MarkovChain(Shown):
         matrix: Any, *, states: Iterable[Hashable] | None = None, step: float | None = None
     ) -> "MarkovChain":
         """From per-step probabilities or percentages in an array, a DataFrame or a graph."""
-        from noisynet_core._reading.convert import as_chain
-
-        return as_chain(matrix, kind="steps", states=states, step=step)
+        return _from_matrix(matrix, "steps", states, step)
 
     @staticmethod
     def from_rates(matrix: Any, *, states: Iterable[Hashable] | None = None) -> "MarkovChain":
         """From rates in an array, a DataFrame or a graph. The diagonal may be left at zero."""
-        from noisynet_core._reading.convert import as_chain
-
-        return as_chain(matrix, kind="rates", states=states)
+        return _from_matrix(matrix, "rates", states, None)
 
     @staticmethod
     def from_sequence(observed: Iterable[Hashable], *, step: float | None = None) -> "MarkovChain":
-        """From states observed at equal steps. None or NaN marks a gap."""
-        from noisynet_core._reading.convert import as_chain
+        """From states observed at equal steps. None, NaN or a masked value marks a gap."""
+        length = 1.0 if step is None else number("step", step, above=0)
+        if hasattr(observed, "to_pandas"):  # xarray
+            observed = observed.to_pandas()
+        plain = isinstance(observed, np.ndarray) and observed.ndim == 1
+        states, codes = coded(observed if plain else np.fromiter(observed, dtype=object))
+        n = len(codes)
+        check_size(len(states))
+        rows = Stays(np.zeros(n, int), codes, np.full(n, length), np.zeros(n, bool))
+        found = estimate(states, rows.merged(), length)
+        found["notes"][:0] = [f"Read as {n:,} steps, each lasting {length:g}.", *gap_notes(codes)]
+        warn(found["notes"])
+        return MarkovChain(**found)
 
-        return as_chain(np.fromiter(observed, dtype=object), kind="sequence", step=step)
+    def _named(self, states: Iterable[Hashable]) -> "MarkovChain":
+        return MarkovChain(**dict(vars(self), states=states))
+
+    def _noting(self, notes: Iterable[str]) -> "MarkovChain":
+        return MarkovChain(**vars(self) | {"notes": (*self.notes, *notes)})
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -147,6 +161,15 @@ class MarkovChain(Shown):
         title = f"Markov chain (states: {len(rows)}, edges: {np.count_nonzero(self.jumps)})"
         header = ["state", "mean stay", *["exits seen"] * len(seen), "jumps to (probability)"]
         return Table(title, header, rows, self.notes)
+
+
+def _from_matrix(matrix: Any, kind: str, states: Any, step: float | None) -> MarkovChain:
+    if not isinstance(matrix, np.ndarray):
+        return MarkovChain._reader(matrix, kind=kind, states=states, step=step)
+    found = interpret(from_array(matrix, kind), kind, step)
+    if states is not None:
+        found["states"] = by_label("states", states, found["states"])
+    return MarkovChain(**found)
 
 
 def _check_state(label: Hashable, loop: float, total: float, stay: float) -> None:

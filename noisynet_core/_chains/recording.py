@@ -1,5 +1,6 @@
 """What was observed: stays in order, each with its state, its length and its record."""
 
+import copy
 import csv
 import os
 import re
@@ -19,7 +20,7 @@ from noisynet_core._chains.notes import warn
 from noisynet_core._chains.states import GAP, checked_states, coded
 from noisynet_core._chains.stays import Flags, Stays, estimate
 
-FORMULA = re.compile(r"'*(?!-[\d.]+$)[-=+@\t\r]")  # what a spreadsheet would run
+ACTIVE = re.compile(r"'*(?!-[\d.]+$)[-=+@#%/\t\r]")  # would start a formula or a comment
 _EXTRAS = ("step", "unit", "sampled")
 
 
@@ -129,15 +130,25 @@ class Recording(Shown):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write :meth:`to_frame` as CSV, which :func:`read_recording` reads back.
 
-        A label that a spreadsheet would run as a formula gets a leading apostrophe.
+        A label that would be taken for a formula or a comment gets a leading apostrophe.
         """
         frame = self.to_frame()
         frame["record"] = np.array([_as_text(label) for label in self.records], object)[self.record]
         frame["state"] = np.array([_as_text(label) for label in self.states], object)[self.state]
         if self.unit:
             frame["unit"] = _as_text(self.unit)
-        with atomic(os.path.expanduser(path)) as scratch:
+        with atomic(path) as scratch:
             frame.to_csv(scratch, index=False, quoting=csv.QUOTE_NONNUMERIC, compression=None)
+
+    def _named(self, states: Iterable[Hashable]) -> "Recording":
+        other = copy.copy(self)
+        vars(other)["states"] = checked_states(states)
+        return other
+
+    def _noting(self, notes: Iterable[str]) -> "Recording":
+        other = copy.copy(self)
+        vars(other)["notes"] = (*self.notes, *notes)
+        return other
 
     def __len__(self) -> int:
         return len(self.state)
@@ -197,4 +208,4 @@ def _rows(
 
 
 def _as_text(label: Hashable) -> str:
-    return "'" * bool(FORMULA.match(str(label))) + str(label)
+    return "'" * bool(ACTIVE.match(str(label))) + str(label)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ GAP = -1  # the code of a value that was not observed
 
 def checked_states(states: Iterable[Hashable]) -> tuple[Hashable, ...]:
     """Distinct labels, as plain Python values."""
+    if isinstance(states, Sized):
+        check_size(len(states))
     labels = tuple(s.item() if isinstance(s, np.generic) else s for s in states)
     check_size(len(labels))
     label, times = Counter(labels).most_common(1)[0]
@@ -62,8 +64,8 @@ def by_label(name: str, values: Any, states: Sequence[Hashable]) -> Any:
         values = pd.Series(list(values.values()), index=pd.Index(list(values)))
     elif hasattr(values, "to_pandas"):  # xarray
         values = values.to_pandas()
-    elif isinstance(values, list | tuple):
-        return [by_label(name, row, states) if np.iterable(row) else row for row in values]
+    elif isinstance(values, list | tuple) and any(hasattr(row, "keys") for row in values):
+        return [by_label(name, row, states) for row in values]
     if not isinstance(values, pd.Series | pd.DataFrame):
         return values
     for axis, labels in enumerate(values.axes):

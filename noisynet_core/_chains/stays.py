@@ -39,7 +39,7 @@ class Stays(NamedTuple):
 
 def gap_notes(state: Ints) -> list[str]:
     gaps = np.count_nonzero(state == GAP)
-    return [f"{DOUBT}{gaps:,} values are missing; nothing is counted across a gap."] * (gaps > 0)
+    return [f"{DOUBT}{gaps:,} values are missing; nothing is counted across a gap."] * bool(gaps)
 
 
 def estimate(states: Sequence[Hashable], stays: Stays, sample: float | None) -> dict[str, Any]:
@@ -68,6 +68,6 @@ def estimate(states: Sequence[Hashable], stays: Stays, sample: float | None) -> 
         "residence_se": np.where(exits, error * (sample or 1), 0),
         "notes": [
             f"{DOUBT}state {states[i]!r} is never seen to end, so it is absorbing."
-            for i in np.flatnonzero(exits == 0)
+            for i in np.flatnonzero(exits == 0).tolist()
         ],
     }

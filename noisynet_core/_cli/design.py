@@ -40,7 +40,7 @@ def _check_outputs(options: argparse.Namespace) -> None:
     """Fail now, rather than after minutes of work."""
     if options.plot and options.plot.suffix.lower() not in _PICTURES:
         raise ValueError(f"--plot {options.plot} must end in {', '.join(_PICTURES)}")
-    taken = {Path(options.file).resolve()}
+    taken = {Path(file).resolve() for file in options.files}
     for path in filter(None, (options.out, options.plot)):
         place = path.resolve()
         if place in taken:

@@ -13,7 +13,7 @@ from noisynet_core._design.phases.matching import design_recording
 from noisynet_core._design.phases.observed import Tolerances
 from noisynet_core._design.result import Design
 from noisynet_core._design.search import design_chain
-from noisynet_core._reading.convert import as_chain
+from noisynet_core._reading.sources import as_chain
 
 
 def realise(

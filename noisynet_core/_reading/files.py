@@ -1,121 +1,137 @@
-"""From a file or a sheet to a chain. Where several readings are possible, only one may work."""
+"""Telling a file's format from its first bytes, and reading the one thing that it holds."""
 
+import io
 import json
 import os
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any, TypeVar
+import zipfile
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from noisynet_core._base.files import user_path
 from noisynet_core._chains.chain import MarkovChain
-from noisynet_core._reading import cells, numerals
-from noisynet_core._reading.cells import Sheet
-from noisynet_core._reading.estimates import Matrix, from_matrix, from_sequence
-from noisynet_core._reading.matrix_layout import find_layout, number_block
-from noisynet_core._reading.options import Options, option
-from noisynet_core._reading.sequence_layout import find_sequence
-
-Choice = TypeVar("Choice")
+from noisynet_core._chains.matrices import Matrix
+from noisynet_core._chains.notes import DOUBT, option
+from noisynet_core._reading import limits, objects, text, workbook
+from noisynet_core._reading.layouts.choice import Found, from_sheet
+from noisynet_core._reading.options import Options
 
 
-def from_file(path: str | os.PathLike[str], options: Options) -> MarkovChain:
-    with Path(path).expanduser().open("rb") as file:
-        data = file.read(cells.MOST_BYTES + 1)
-    try:
-        if len(data) > cells.MOST_BYTES:
-            raise ValueError(
-                f"it is over the limit of {cells.MOST_BYTES / 1e6:g} MB; "
-                "give the transition counts instead"
-            )
-        if data.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{"):
-            return _from_json(data, options)
-        found = _readings(cells.sheets(data, options), lambda sheet: from_sheet(sheet, options))
-        if len(found) > 1:
-            names = [sheet.name for sheet, _ in found]
-            raise ValueError(
-                f"the sheets {names} each hold a chain; use one: {option('sheet', names[0])}"
-            )
-        return found[0][1]
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-
-
-def from_sheet(sheet: Sheet, options: Options) -> MarkovChain:
-    if not any(row.filled for row in sheet.rows):
-        raise ValueError("it is empty, or holds only comments")
-    is_matrix = options.kind not in (None, "sequence") or options.transpose
-    block = []
-    if options.kind != "sequence" and options.column is None:
-        block = number_block(sheet, required=is_matrix)
-    if not block and is_matrix:
-        raise ValueError("it holds no matrix of numbers, which the options ask for")
-    if not block:
-        observed, notes = find_sequence(sheet, options)
-        return from_sequence(observed, options, notes)
-
-    layout = find_layout(sheet, block, options)
-    marks = [options.decimal] if options.decimal else numerals.decimal_marks(layout.cells())
-    found = _readings(marks, lambda mark: from_matrix(layout.matrix(mark), options))
-    if len(found) > 1 and (sheet.separator == ";" or any("," in c for c in layout.cells())):
-        line, cell = next(
-            (row.line, cell)
-            for i, row in enumerate(layout.rows)
-            for cell in row.cells + (layout.stays or [])[i : i + 1]
-            if numerals.value(cell, ".") != numerals.value(cell, ",")
-        )
-        raise ValueError(
-            f"line {line}: {cell!r} could have decimals or thousands; name the decimal mark "
-            f"with {option('decimal', '.')} or {option('decimal', ',')}"
-        )
-    return found[0][1]
-
-
-def _readings(
-    choices: Sequence[Choice], read: Callable[[Choice], MarkovChain]
-) -> list[tuple[Choice, MarkovChain]]:
-    """The choices that give different chains. If none gives any, the first one's error."""
-    found: list[tuple[Choice, MarkovChain]] = []
-    errors = []
-    for choice in choices:
+def from_file(path: str | os.PathLike[str], options: Options) -> Found:
+    with user_path(path).open("rb") as file:
         try:
-            chain = read(choice)
+            limits.check("bytes", os.fstat(file.fileno()).st_size)
+            data = file.read(limits.MOST["bytes"] + 1)  # a pipe has no size
+            limits.check("bytes", len(data))
+            return _from_bytes(data, options)
         except ValueError as error:
-            errors.append(error)
-        else:
-            if not any(_alike(chain, other) for _, other in found):
-                found.append((choice, chain))
+            raise ValueError(f"{path}: {error}") from None
+
+
+def _from_bytes(data: bytes, options: Options) -> Found:
+    zipped = data.startswith(b"PK\x03\x04")
+    if data.startswith((b"\x93NUMPY", b"MATLAB ")) or (zipped and b".npy" in data[:300]):
+        return _only(_arrays(data, options.sheet), lambda a: _from_array(a, options), "arrays")
+    if zipped:
+        sheets = workbook.read(io.BytesIO(data), options.sheet)
+        return _only(sheets, lambda sheet: from_sheet(sheet, options), "sheets")
+    if options.sheet is not None:
+        raise ValueError(f"sheet is {options.sheet!r}, but the file is not an .xlsx workbook")
+    if data[:1000].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{"):
+        return from_chain(_from_json(data), options)
+    return from_sheet(text.read(data, options), options)
+
+
+def _only(parts: Mapping[str, Any], read: Callable[[Any], Found], what: str) -> Found:
+    """What the sheets or arrays hold, if all that can be read agree. Else the largest's error."""
+    found, errors = {}, {}
+    for name, part in parts.items():
+        try:
+            found[name] = read(part)
+        except ValueError as error:
+            errors[name] = error
+    sizes = {name: np.size(getattr(part, "grid", part)) for name, part in parts.items()}
+    largest = max(errors or parts, key=sizes.__getitem__)
     if not found:
-        raise errors[0]
-    return found
+        raise ValueError(f"in {largest!r}: " * (len(parts) > 1) + str(errors[largest]))
+    name, first = next(iter(found.items()))
+    if any(other != first for other in found.values()):
+        raise ValueError(
+            f"the {what} {list(found)} each hold a chain; use one: {option(sheet=name)}"
+        )
+    doubt = errors and (what == "arrays" or sizes[largest] >= max(sizes[name] / 2, 12))
+    left_out = f"Only {name!r} was read, of the {what} {list(parts)}"
+    why = f"; to see why not {largest!r}, use {option(sheet=largest)}."
+    return first._noting([f"{DOUBT}{left_out}{why}" if doubt else f"{left_out}."] * bool(errors))
 
 
-def _alike(a: MarkovChain, b: MarkovChain) -> bool:
-    return (
-        a.states == b.states
-        and np.allclose(a.jumps, b.jumps, rtol=1e-9, atol=0)
-        and np.allclose(a.residence, b.residence, rtol=1e-9, atol=0)
-    )
+def _arrays(data: bytes, wanted: str | None) -> dict[str, Any]:
+    """The arrays of a .npy, .npz or .mat file, without single numbers. No pickle is loaded."""
+    from scipy.io import loadmat, whosmat
+
+    try:
+        if data.startswith(b"MATLAB"):
+            limits.check(
+                "values", sum(np.prod(v[1], dtype=float) for v in whosmat(io.BytesIO(data)))
+            )
+            found = loadmat(io.BytesIO(data), simplify_cells=True)
+        elif data.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                limits.check("bytes", sum(item.file_size for item in archive.infolist()))
+            found = dict(np.load(io.BytesIO(data)))
+        else:
+            found = {"array": np.load(io.BytesIO(data))}
+    except Exception as error:  # a damaged file fails in many ways
+        raise ValueError(
+            f"its arrays cannot be read ({error}); save plain arrays, in MATLAB with -v7"
+        ) from None
+    found = {k: v for k, v in found.items() if not k.startswith("__") and not np.isscalar(v)}
+    found = {k: v for k, v in found.items() if getattr(v, "ndim", 1)}
+    if not found or wanted not in (None, *found):
+        raise ValueError(f"it has no array {wanted or ''}; it has {list(found)}")
+    return found if wanted is None else {wanted: found[wanted]}
+
+
+def _from_array(array: Any, options: Options) -> Found:
+    """As in a text file, labels are text, and columns are numbered from 1."""
+    if hasattr(array, "toarray"):
+        limits.check_square(array.shape, options)
+        array = array.toarray()
+    if getattr(array, "ndim", 0) == 2 and options.roles:
+        array = pd.DataFrame(array, columns=range(1, array.shape[1] + 1))
+        found = objects.from_frame(array, options)
+    else:
+        read = objects.from_mapping if isinstance(array, dict) else objects.from_values
+        try:
+            found = read(array, options)
+        except TypeError as error:
+            raise ValueError(str(error)) from None
+    whole = [int(s) if isinstance(s, float) and s % 1 == 0 else s for s in found.states]
+    return found._named([str(state) for state in whole])
 
 
 def to_json(chain: MarkovChain) -> str:
     """What ``noisynet chain --json`` prints. An absorbing state's residence is null."""
     stays = [stay if stay < np.inf else None for stay in chain.residence.tolist()]
-    return json.dumps({"states": chain.states, "jumps": chain.jumps.tolist(), "residence": stays})
+    saved = {"states": chain.states, "jumps": chain.jumps.tolist(), "residence": stays}
+    extras = {name: getattr(chain, name) for name in ("counts", "jumps_se", "residence_se")}
+    return json.dumps(saved | {k: v.tolist() for k, v in extras.items() if v is not None})
 
 
-def _from_json(data: bytes, options: Options) -> MarkovChain:
+def _from_json(data: bytes) -> MarkovChain:
     try:
         saved: Any = json.loads(data)
         stays = [np.inf if stay is None else stay for stay in saved["residence"]]
-        chain = MarkovChain(saved["states"], saved["jumps"], stays)
+        extras = {name: saved.get(name) for name in ("counts", "residence_se")}
+        return MarkovChain(saved["states"], saved["jumps"], stays, **extras)
     except (KeyError, TypeError, RecursionError, OverflowError):
         raise ValueError("a JSON chain needs the lists 'states', 'jumps' and 'residence'") from None
-    return from_chain(chain, options)
 
 
 def from_chain(chain: MarkovChain, options: Options) -> MarkovChain:
     """The chain itself, or a copy in the time unit that ``step`` gives."""
     if options == Options():
         return chain
-    return from_matrix(Matrix(chain.states, chain.jumps, chain.residence), options)
+    return objects.from_matrix(Matrix(chain.states, chain.jumps, chain.residence), options)

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from noisynet_core._reading.numerals import whole
 
+TOTAL = re.compile(r"(?i)((row|col|column|grand)[\W_]?)?(totals?|sums?|all|summe|gesamt|somme)")
+
 
 def plain(label: str) -> str:
     """The label as typed, except that np.savetxt's 1.000000000000000000e+00 is 1."""

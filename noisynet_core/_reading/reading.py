@@ -1,10 +1,77 @@
-"""The public way to read a chain."""
+"""The public ways to read a chain and a recording."""
 
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from noisynet_core._chains.chain import MarkovChain
-from noisynet_core._reading.convert import as_chain
+from noisynet_core._chains.chain import MarkovChain as MarkovChain  # public from here, so that
+from noisynet_core._chains.recording import Recording  # from_steps and from_rates have a reader
+from noisynet_core._reading.sources import as_chain, as_recording
+
+
+def read_recording(
+    source: Any,
+    *,
+    state: Hashable | None = None,
+    duration: Hashable | None = None,
+    start: Hashable | None = None,
+    end: Hashable | None = None,
+    time: Hashable | None = None,
+    record: Any = None,
+    ignore: Any = None,
+    missing: Any = None,
+    step: float | None = None,
+    layout: str | None = None,
+    **more: Any,
+) -> Recording:
+    """Read observed stays from files, a DataFrame, an xarray object or sequences of states.
+
+    It takes bouts (a state with a duration, a start or an end), samples (a state a row, perhaps
+    with a time and a record), and one record a line. Usual column names are recognised, so the
+    options are needed only where a message asks for one. Nothing is counted across records or gaps.
+
+    Parameters
+    ----------
+    source : path, list of paths, DataFrame, Series, DataArray, sequence or list of sequences
+        A text table, an .xlsx workbook, or a .npy, .npz or .mat file; or the data itself. Several
+        files are several records. The limits are 1,000 states, and 600 MB and 12 million lines
+        in a file.
+    state, duration, start, end, time : str or int, optional
+        The column with that role: its name or, in a file, its number from 1.
+    record, ignore : column or list of columns, optional
+        The columns that tell records apart, and columns to leave out.
+    missing : label or list of labels, optional
+        The labels that mark a gap. An empty list says that there are none.
+    step : float, optional
+        The time between samples. It multiplies the durations of bouts, unless they already lie
+        on a grid of this size.
+    layout : {"rows", "columns", "letters", "edges"}, optional
+        Each row is a record; each column is; each line is, with one letter a state; or, for
+        :func:`read_chain`, each row is from, to and perhaps a number.
+    **more
+        ``blank="gap"`` or ``"skip"`` says what an empty line is. ``dayfirst`` says how to read
+        01/02/2024. The options of :func:`read_chain` apply too.
+
+    Returns
+    -------
+    Recording
+        Labels from a file are strings, as typed. Its ``notes`` say how the data were understood.
+
+    Raises
+    ------
+    ValueError
+        If the data are wrong or ambiguous. The message names the line and the cause.
+    """
+    roles = {"state": state, "duration": duration, "start": start, "end": end, "time": time}
+    return as_recording(
+        source,
+        **roles,
+        record=record,
+        ignore=ignore,
+        missing=missing,
+        step=step,
+        layout=layout,
+        **more,
+    )
 
 
 def read_chain(
@@ -16,46 +83,50 @@ def read_chain(
     states: Iterable[Hashable] | None = None,
     header: bool | None = None,
     transpose: bool = False,
-    missing: str | None = None,
+    missing: Any = None,
     sheet: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    **roles: Any,
 ) -> MarkovChain:
-    """Read a Markov chain from a file, an array, a DataFrame or a networkx graph.
+    """Read a Markov chain from a file, an array, a DataFrame, a networkx graph or a recording.
 
     It takes a per-step matrix (fractions, percent or counts), a rate matrix, jump probabilities
-    with a ``residence`` column, or an observed sequence of states. Each row is a source state.
-    The options are needed only where a message asks for one.
+    with a ``residence`` column, a list of edges, or anything that :func:`read_recording` takes.
+    Each row of a matrix is a source state. The options are needed only where a message asks.
 
     Parameters
     ----------
-    path : path, array_like, pandas.DataFrame, networkx.Graph or MarkovChain
-        A text table, an .xlsx workbook or the output of ``noisynet chain --json``, of at most
-        50 MB and 1,000 states; or the data itself.
+    path : path, array_like, pandas.DataFrame, networkx.Graph, Recording or MarkovChain
+        Any source of :func:`read_recording`, or the output of ``noisynet chain --json``.
     kind : {"steps", "counts", "rates", "jumps", "sequence"}, optional
         What the data are. ``"counts"`` normalises every row, whatever its sum.
     step : float, optional
-        The length of one step, which multiplies every residence time.
+        The length of one step, which multiplies every residence time of a matrix.
     column : str or int, optional
-        The column of a sequence: its name or, in a file, its number from 1.
+        The same as ``state``: the column of states.
     states : iterable of labels, optional
         Names for states that would otherwise be numbered from 0.
     header : bool, optional
         Whether the table starts with a row of column names.
     transpose : bool
         Each column of the matrix is a source state.
-    missing : str, optional
-        The label that marks a gap in a sequence.
+    missing : label or list of labels, optional
+        The labels that mark a gap.
     sheet : str, optional
-        The name of a workbook's sheet.
+        The name of a workbook's sheet, or of an array in a .mat or .npz file.
     separator, decimal, encoding : str, optional
         The character between cells, the decimal mark, and the text encoding.
+    **roles
+        The options of :func:`read_recording`: ``state``, ``duration``, ``start``, ``end``,
+        ``time``, ``record``, ``ignore``, ``layout``, ``blank`` and ``dayfirst``.
 
     Returns
     -------
     MarkovChain
-        Labels from a table are strings, as typed. Its ``notes`` say how the data were understood.
+        Labels from a file are strings, as typed. Its ``notes`` say how the data were understood.
+        If it was estimated from counts or stays, it has standard errors.
 
     Raises
     ------
@@ -75,4 +146,5 @@ def read_chain(
         separator=separator,
         decimal=decimal,
         encoding=encoding,
+        **roles,
     )

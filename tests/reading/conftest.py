@@ -1,8 +1,11 @@
+import re
+import shlex
 import warnings
 
 import pytest
 
 import noisynet_core as nc
+from noisynet_core._cli import main
 
 
 @pytest.fixture(autouse=True)
@@ -12,12 +15,49 @@ def no_unexpected_warning(request):
 
 
 @pytest.fixture(scope="session")
-def read(tmp_path_factory):
-    """Read a chain from a file with the given content."""
+def written(tmp_path_factory):
+    """The path of a file with the given content."""
     path = tmp_path_factory.mktemp("chains") / "chain.csv"
 
-    def read(content, **options):
+    def written(content):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return nc.read_chain(path, **options)
+        return path
 
-    return read
+    return written
+
+
+@pytest.fixture(scope="session")
+def read(written):
+    """Read a chain from a file with the given content."""
+    return lambda content, **options: nc.read_chain(written(content), **options)
+
+
+@pytest.fixture(scope="session")
+def stays():
+    """A recording as (state, duration) pairs, with "|" after each stay that is cut."""
+
+    def stays(recording):
+        found = []
+        for i, time, cut in zip(recording.state, recording.duration, recording.cut, strict=True):
+            found += [(recording.states[i], round(float(time), 6)), *"|" * bool(cut)]
+        return found
+
+    return stays
+
+
+@pytest.fixture
+def advised(written, capsys):
+    """Follow the first option in a file's first error or warning, in Python and in a shell."""
+
+    def advised(content, cause, read=nc.read_recording):
+        path = written(content)
+        with pytest.raises((ValueError, UserWarning), match=cause) as raised:
+            read(path)
+        keywords, flags = re.search(r"(?:use|in) (\w+=.*?) \((--.*?)\)", str(raised.value)).groups()
+        with warnings.catch_warnings(action="ignore"):
+            found = read(path, **eval(f"dict({keywords})"))
+            assert main(["chain", str(path), *shlex.split(flags)]) == 0
+            assert capsys.readouterr().out == f"{nc.read_chain(found)}\n"
+        return found
+
+    return advised

@@ -11,7 +11,7 @@ import scipy.sparse
 
 import noisynet_core as nc
 from noisynet_core._cli import main
-from noisynet_core._reading.convert import as_chain
+from noisynet_core._reading.sources import as_chain
 
 P = [[0.9, 0.1], [0.5, 0.5]]
 SWAP = [[0, 1], [1, 0]]

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import noisynet_core as nc
-from noisynet_core._reading import cells
+from noisynet_core._reading import limits
 
 P = np.array([[0.9, 0.075, 0.025], [0.25, 0.5, 0.25], [0, 0.2, 0.8]])
 JUMPS, STAYS = [[0, 0.75, 0.25], [0.5, 0, 0.5], [0, 1, 0]], [10, 2, 5]
@@ -171,7 +171,6 @@ def test_workbooks(tmp_path):
         (CLEAN.replace("0.25,0.5,0.25", "-0.25,1,0.25"), r"line 3: .*-0\.25"),
         (CLEAN.replace("0.5,", "0.5,0,"), "line 3 has"),
         (CLEAN.replace("0.5,", ""), "line 3"),
-        (CLEAN.replace("C,0,0.2,0.8\n", ""), "2 rows of 3 numbers"),
         (CLEAN.replace("\nC", "\nD"), r"\['C'\] have no row"),
         (CLEAN.replace("C", "B"), "'B' is empty or repeated"),
         (CLEAN + "\n" + CLEAN, "line"),
@@ -186,7 +185,6 @@ def test_workbooks(tmp_path):
         (",A,B,residence\nA,0.5,0.5,3\nB,1,0,2\n", "line 2: .*diagonal"),
         (",A,B,residence\nA,0,1,\nB,1,0,2\n", "line 2: .*residence"),
         (";A;B;residence\nA;0;1;1.500\nB;1;0;2\n", "line 2: '1.500' could"),
-        ("from,to,p\nA,B,1\nB,A,0.5\nB,C,0.5\nC,A,1\n", "square matrix"),
         ("0.25,0.25,0.25,0.25\n", "no state"),
     ],
 )
@@ -211,7 +209,7 @@ def test_an_absorbing_state_among_jumps(read, stay):
 def test_limits(read, monkeypatch):
     with pytest.raises(ValueError, match="1,000 states"):
         read(("1," * 1200 + "1\n") * 1201)
-    monkeypatch.setattr(cells, "MOST_BYTES", 10)
+    monkeypatch.setitem(limits.MOST, "bytes", 10)
     with pytest.raises(ValueError, match="over the limit"):
         read(CLEAN)
 

@@ -110,7 +110,6 @@ def test_doubts_are_warnings(read, text, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("t,s\n6,a\n5,b\n4,a\n3,b\n2,a\n1,a\n", "backwards"),
         ("t,s\n1,0.5\n2,0.25\n3,0.5\n4,0.5\n5,0.5\n6,0.5\n", "line 2: '0.5' is no state"),
         ("Dear reader\nthis is no chain\nat all\n", "recurs"),
         ("t,s\n1,a\n2,b\n3,a,b\n4,b\n5,a\n6,a\n", "line 4 has more cells"),

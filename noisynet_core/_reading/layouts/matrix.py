@@ -10,15 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisynet_core._chains.chain import MOST_STATES
+from noisynet_core._chains.chain import MarkovChain
+from noisynet_core._chains.matrices import Matrix, interpret
+from noisynet_core._chains.notes import DOUBT, option
+from noisynet_core._chains.states import MOST_STATES, check_size
 from noisynet_core._reading import labels, numerals
-from noisynet_core._reading.cells import Row, Sheet
-from noisynet_core._reading.estimates import Matrix
 from noisynet_core._reading.numerals import is_number, whole
-from noisynet_core._reading.options import DOUBT, Options, option
+from noisynet_core._reading.options import Options
+from noisynet_core._reading.sheet import Row, Sheet
 
-_RESIDENCE = re.compile(r"(?i)(mean|average)?[\W_]*(residence|dwell|sojourn|holding|stay)")
-_TOTAL = re.compile(r"(?i)((row|col|column|grand)[\W_]?)?(totals?|sums?|all|summe|gesamt|somme)")
+_RESIDENCE = re.compile(
+    r"(?i)(mean|average)?[\W_]*(residence|dwell|sojourn|holding|stay|duration|lifetime)"
+)
 _PROSE = re.compile(
     r"(?i)\b(matrix|transitions?|probabilities|markov|data|table|rows|columns|the|of|by|per)\b"
     r"|[:=]$|\d{4}-\d\d-"
@@ -36,6 +39,7 @@ class Layout:
     stays: list[str] | None
     header: Row | None
     notes: list[str]
+    sinks: int = 0  # the last states have a column and no row
 
     def cells(self) -> list[str]:
         return [cell for row in self.rows for cell in row.cells] + (self.stays or [])
@@ -53,23 +57,55 @@ class Layout:
         if self.stays is not None:
             given = zip(self.stays, lines, strict=True)
             stays = np.array([np.inf if c.lower() in _NO_STAY else read(c, n) for c, n in given])
+        values = np.pad(values, ((0, self.sinks), (0, 0)))
         notes, not_counts = list(self.notes), ""
         if blank := [row.line for row in self.rows if "" in row.cells]:
             notes.append("Empty cells were read as 0.")
             not_counts = f"Line {blank[0]} has an empty or missing cell. "
         elif any("%" in cell for cell in self.cells()):
             not_counts = "It is in percent. "
-        return Matrix(self.states, values, stays, lines, notes, not_counts)
+        stays = None if stays is None else np.r_[stays, [np.inf] * self.sinks]
+        return Matrix(self.states, values, stays, lines, notes, not_counts, sinks=self.sinks > 0)
+
+
+def read(sheet: Sheet, block: list[Row], options: Options) -> MarkovChain:
+    """The chain in a block of numbers. If both decimal marks make sense, they must agree."""
+    layout = _find(sheet, block, options)
+    chains, errors = [], []
+    for mark in [options.decimal] if options.decimal else numerals.decimal_marks(layout.cells()):
+        try:
+            found = interpret(layout.matrix(mark), options.kind, options.step, options.transpose)
+            chains.append(MarkovChain(**found))
+        except ValueError as error:
+            errors.append(error)
+    if not chains:
+        raise errors[0]
+    a, b = (np.c_[chain.jumps, chain.residence] for chain in (chains[0], chains[-1]))
+    in_doubt = sheet.separator == ";" or any("," in cell for cell in layout.cells())
+    if in_doubt and not np.allclose(a, b, rtol=1e-9, atol=0):
+        line, cell = next(
+            (row.line, cell)
+            for i, row in enumerate(layout.rows)
+            for cell in row.cells + (layout.stays or [])[i : i + 1]
+            if numerals.value(cell, ".") != numerals.value(cell, ",")
+        )
+        raise ValueError(
+            f"line {line}: {cell!r} could have decimals or thousands; name the decimal mark "
+            f"with {option(decimal='.')} or {option(decimal=',')}"
+        )
+    return chains[0]
 
 
 def number_block(sheet: Sheet, *, required: bool) -> list[Row]:
     """The rows from the first to the last that hold numbers; none if too tall for a matrix."""
-    rows = sheet.rows[: MOST_STATES + 100]
+    if not required and np.count_nonzero(sheet.grid[:50], axis=1).max() > MOST_STATES + 10:
+        return []
+    rows = sheet.rows
     width = max(len(row.filled) for row in rows)
-    if len(sheet.rows) > max(len(rows), width + 100) and not required:
+    if len(sheet.lines) > max(len(rows), width + 100) and not required:
         return []
     if sum(len(row.filled) > MOST_STATES + 10 for row in rows) > 2:
-        raise ValueError(f"it has {width:,} columns and the limit is {MOST_STATES:,} states")
+        check_size(width)
     named = {cell for row in rows for cell in row.filled[1:]} if width > 2 else set()
 
     def holds_numbers(cells: list[str]) -> bool:
@@ -85,8 +121,16 @@ def number_block(sheet: Sheet, *, required: bool) -> list[Row]:
     return []
 
 
-def find_layout(sheet: Sheet, block: list[Row], options: Options) -> Layout:
+def _find(sheet: Sheet, block: list[Row], options: Options) -> Layout:
     """The matrix in and around ``block``, with a note of all that is left out."""
+    for row in sheet.rows:
+        if sum(cell.lower() in ("nan", "na") for cell in row.cells) >= max(len(row.filled) - 1, 2):
+            raise ValueError(
+                f"line {row.line} is a row of NaN, as a state that was never left gives. Delete "
+                "its row and column, or put 1 on its diagonal and 0 elsewhere if it absorbs"
+            )
+    if sheet.lines[-1] > sheet.rows[-1].line:
+        raise ValueError(f"it has {len(sheet.lines):,} lines, too many for a matrix")
     layout = _by_name(sheet, block, options) or _by_position(sheet, block, options)
     used = {row.line for row in (*layout.rows, layout.header) if row}
     if skipped := [row.line for row in sheet.rows if row.line not in used]:
@@ -95,9 +139,15 @@ def find_layout(sheet: Sheet, block: list[Row], options: Options) -> Layout:
         )
     corner = layout.header.cells[0] if layout.header else ""
     if re.fullmatch(r"(?i)to\W+from", corner) and not options.transpose:
-        layout.notes.append(f"{DOUBT}if each column is a source, use {option('transpose', True)}.")
+        layout.notes.append(f"{DOUBT}if each column is a source, use {option(transpose=True)}.")
     layout.notes.extend(sheet.notes)
     return layout
+
+
+def is_labelled(sheet: Sheet, block: list[Row], options: Options) -> bool:
+    """Whether a row and a column bear the same labels, which only a matrix does."""
+    layout = _by_name(sheet, block, options) if block else None
+    return layout is not None and any(map(is_number, layout.cells()))
 
 
 def _above(sheet: Sheet, row: Row) -> list[Row]:
@@ -117,7 +167,9 @@ def _by_name(sheet: Sheet, block: list[Row], options: Options) -> Layout | None:
         for side, corner in enumerate(names):
             if not is_number(corner) and not _RESIDENCE.match(corner):
                 layout = _pick(Row(header.line, names), body, side, options)
-                if layout:
+                sinks = set(layout.states[len(layout.rows) :]) if layout else set()
+                below = [row for row in sheet.rows if row.line > header.line]
+                if layout and not any(sinks.intersection(row.filled[:1]) for row in below):
                     return layout
     return None
 
@@ -127,7 +179,7 @@ def _pick(header: Row, body: list[Row], side: int, options: Options) -> Layout |
     names = ["" if j == side else name for j, name in enumerate(header.cells)]
     if labels.key(body[0].cells[side]) not in map(labels.key, names):
         return None
-    if _TOTAL.fullmatch(body[-1].cells[side]):
+    if labels.TOTAL.fullmatch(body[-1].cells[side]):
         numeric = [j for j, cell in enumerate(body[-1].cells) if is_number(cell) and j != side]
         unnamed = body[-1].cells[side] not in names
         if unnamed or (
@@ -138,6 +190,7 @@ def _pick(header: Row, body: list[Row], side: int, options: Options) -> Layout |
     order = labels.matching(down, names)
     if order is None:
         return None
+    sinks: list[int] = []
     stays, notes = None, []
     for j in sorted(set(range(len(names))) - {side, *order}):
         column = [row.cells[j] for row in body]
@@ -146,12 +199,19 @@ def _pick(header: Row, body: list[Row], side: int, options: Options) -> Layout |
         numbers = bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled) and not index
         if stays is None and (_RESIDENCE.match(names[j]) or (numbers and options.kind == "jumps")):
             stays = column
-        elif numbers and not _TOTAL.fullmatch(names[j]):
-            return None
+        elif numbers and not labels.TOTAL.fullmatch(names[j]):
+            totals = all(_adds_up([row.cells[k] for k in (*order, j)]) for row in body)
+            if not names[j] or totals or options.transpose or len(sinks) >= min(len(order) - 1, 3):
+                return None
+            sinks.append(j)
+            notes.append(
+                f"{DOUBT}{names[j]!r} has a column and no row, so it was read as absorbing."
+            )
         elif filled and names[j]:
             notes.append(f"The column {names[j]!r} was left out.")
-    rows = [Row(line, [cells[j] for j in order]) for line, cells in body]
-    return Layout(labels.states(down), rows, stays, header, notes)
+    rows = [Row(line, [cells[j] for j in order + sinks]) for line, cells in body]
+    states = labels.states(down) + [re.sub(r"(?i)^to[ _]", "", names[j]) for j in sinks]
+    return Layout(states, rows, stays, header, notes, len(sinks))
 
 
 def _adds_up(cells: list[str]) -> bool:
@@ -218,7 +278,7 @@ def _numbers_are_labels(top: Row, rest: list[Row], width: int) -> bool:
     if _all_whole(rest):
         raise ValueError(
             f"line {top.line} could be labels or counts; "
-            f"use {option('header', True)} or {option('header', False)}"
+            f"use {option(header=True)} or {option(header=False)}"
         )
     return True
 
@@ -259,6 +319,9 @@ def _is_square(body: list[Row], spare: int, names: int) -> bool:
 
 
 def _not_square(body: list[Row], names: list[str]) -> ValueError:
+    for row in body[1:]:
+        if row.filled == names or (row.filled[0] == body[0].filled[0] and row.filled[0] in names):
+            return ValueError(f"line {row.line} is in a second table; keep one matrix in a file")
     usual = Counter(len(row.filled) for row in body).most_common(1)[0][0]
     for row in body:
         if len(row.filled) != usual:
@@ -268,5 +331,6 @@ def _not_square(body: list[Row], names: list[str]) -> ValueError:
     return ValueError(
         f"lines {body[0].line} to {body[-1].line} hold {len(body)} rows of {columns} numbers"
         f"{heading}, not a square matrix. Give each state a row and a column, absorbing ones too, "
-        f"and no other numbers but 'residence'; for a sequence use {option('kind', 'sequence')}"
+        f"and no other numbers but 'residence'; if each line is a record of states, use "
+        f"{option(layout='rows')}"
     )

@@ -1,22 +1,20 @@
-"""From a matrix or an observed sequence to jumps and residence times.
+"""From a matrix of probabilities, counts or rates to jumps and residence times.
 
 With W a per-step matrix in any scale (fractions, percent, counts) and h the step, state i stays
 ``h * sum(W[i]) / sum(W[i] off the diagonal)`` and leaves in proportion to the off-diagonal row.
-
-A sequence gives W as its counts of consecutive pairs, the maximum-likelihood estimate. The last
-run is cut short by the end of the record: its steps count as time spent, but it adds no exit.
 """
 
-import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from noisynet_core._base.checks import Floats
-from noisynet_core._chains.chain import ROUNDING, MarkovChain, checked_states
-from noisynet_core._reading.options import DOUBT, Options, option
+from noisynet_core._base.checks import Floats, number, numbers
+from noisynet_core._chains.notes import DOUBT, option
+from noisynet_core._chains.states import check_size
 
+ROUNDING = 0.0201  # how far from 1 a row of rounded probabilities may sum
 LEAST_SLACK = 0.0015  # a row's sum may always be off by this fraction
 
 
@@ -37,12 +35,31 @@ class Matrix:
         return ValueError(f"{line}the row of state {self.states[row]!r} {problem}")
 
 
-def from_matrix(matrix: Matrix, options: Options) -> MarkovChain:
-    """The chain that a per-step, count, rate or jump matrix describes."""
-    checked_states(matrix.states)
-    if options.transpose:
+def from_array(source: Any, kind: str | None) -> Matrix:
+    """A square array, with a last column of residence times if ``kind`` is "jumps"."""
+    check_size(n := len(source))
+    source = source.A if isinstance(source, np.matrix) else source
+    if np.ma.is_masked(source):
+        raise ValueError("the matrix has masked entries; give them values, as with .filled(0)")
+    widths = {len(row) if hasattr(row, "__len__") else 0 for row in source}
+    if widths != {n + (kind == "jumps")}:
+        raise ValueError(
+            "expected a square matrix (with a last column of residence times if kind='jumps'), "
+            f"got {n} rows of {' or '.join(map(str, sorted(widths)[:5]))} values"
+        )
+    array = np.asarray(source, dtype=object)
+    stays = array[:, n].astype(float) if kind == "jumps" else None
+    return Matrix(range(n), numbers("the matrix", array[:, :n]), stays)
+
+
+def interpret(
+    matrix: Matrix, kind: str | None, step: float | None, transpose: bool = False
+) -> dict[str, Any]:
+    """The arguments of the ``MarkovChain`` that a per-step, count, rate or jump matrix gives."""
+    length = 1.0 if step is None else number("step", step, above=0)
+    if transpose:
         matrix = replace(matrix, values=matrix.values.T, lines=())
-    values, kind = matrix.values, options.kind
+    values = matrix.values
     diagonal = values.diagonal()
     exits = values - np.diag(np.where(np.isfinite(diagonal), diagonal, 0))
     if kind is None and matrix.residence is not None:
@@ -59,7 +76,7 @@ def from_matrix(matrix: Matrix, options: Options) -> MarkovChain:
 
     leaving = exits.sum(axis=1)
     moves = leaving > 0
-    notes = list(matrix.notes)
+    notes, scale = list(matrix.notes), ""
     if kind == "rates":
         _check_rates(matrix, leaving)
         notes.insert(0, "Read as a rate matrix.")
@@ -74,9 +91,15 @@ def from_matrix(matrix: Matrix, options: Options) -> MarkovChain:
         with np.errstate(over="ignore"):
             stays = np.where(moves, spent / np.where(moves, leaving, 1), np.inf)
     jumps = exits / np.where(moves, leaving, 1)[:, None]
-    if options.step is not None or kind not in ("rates", "jumps"):
-        notes.append(f"One step lasts {options.step or 1:g}.")
-    return MarkovChain(matrix.states, jumps, stays * (options.step or 1), notes=notes)
+    if step is not None or kind not in ("rates", "jumps"):
+        notes.append(f"One step lasts {length:g}.")
+    found = {"states": matrix.states, "jumps": jumps, "residence": stays * length, "notes": notes}
+    if scale == "counts" and (values == values.round()).all() and values.max() < 2**53:
+        found["counts"] = exits
+        if kind != "jumps":  # the stays of a per-step chain are geometric
+            mean = np.where(moves, stays, 1)
+            found["residence_se"] = length * np.sqrt(mean * (mean - 1) / np.maximum(leaving, 1))
+    return found
 
 
 def _rounding(values: Floats) -> Floats:
@@ -113,17 +136,24 @@ def _scale(matrix: Matrix, kind: str | None, notes: list[str]) -> str:
         last_row, last_column = values[:-1].sum(axis=0), values[:, :-1].sum(axis=1)
         if len(sums) > 2 and (values[-1] == last_row).all() & (values[:, -1] == last_column).all():
             notes.append(f"{DOUBT}state {matrix.states[-1]!r} looks like totals; if so, delete it.")
+        if kind is None and values.max() > 1 and not values.diagonal().any():
+            notes.append(
+                f"{DOUBT}the diagonal is zero, so read as counts every stay is one step. If these "
+                f"are rates, use {option(kind='rates')}."
+            )
         return "counts"
 
     row = int(good.argmin())
     if by_column:
-        hint = f"The columns sum to {total}: if each is a source, use {option('transpose', True)}"
+        hint = f"The columns sum to {total}: if each is a source, use {option(transpose=True)}"
+    elif abs(sums.sum() - 1) <= ROUNDING and sums.max() < 0.99:
+        hint = f"The whole matrix sums to 1; to normalise each row use {option(kind='counts')}"
     elif sums[row] == 0:
         hint = f"An absorbing state has {total} on the diagonal"
     else:
         hint = (
-            f"{matrix.not_counts if whole else ''}Correct it, or use {option('kind', 'counts')} "
-            f"to normalise every row, or {option('kind', 'rates')} if these are rates"
+            f"{matrix.not_counts if whole else ''}Correct it, or use {option(kind='counts')} "
+            f"to normalise every row, or {option(kind='rates')} if these are rates"
         )
     raise matrix.fault(row, f"sums to {sums[row]:.6g}, not {total}. {hint}")
 
@@ -136,7 +166,7 @@ def _check_rates(matrix: Matrix, leaving: Floats) -> None:
     good = np.abs(sums) <= np.clip(_rounding(values), LEAST_SLACK * leaving, 0.05 * leaving)
     if not good.all():
         by_column = (np.abs(values.sum(axis=0)) <= ROUNDING * np.abs(values.diagonal())).all()
-        hint = f". The columns sum to 0: use {option('transpose', True)}" if by_column else ""
+        hint = f". The columns sum to 0: use {option(transpose=True)}" if by_column else ""
         row = int(good.argmin())
         raise matrix.fault(row, f"sums to {sums[row]:.6g}, but rates must sum to 0{hint}")
 
@@ -150,30 +180,3 @@ def _given_stays(matrix: Matrix, stays: Floats, moves: np.ndarray) -> Floats:
         if not moves[i] and 0 < abs(stay) < np.inf:
             raise matrix.fault(i, f"has no jumps, so its residence must be inf, got {stay:g}")
     return np.where(moves, stays, np.inf)
-
-
-def from_sequence(
-    observed: Sequence[Hashable | None], options: Options, notes: Sequence[str] = ()
-) -> MarkovChain:
-    """The chain estimated from states at equal steps. No pair is counted across a None."""
-    states = [state for state in dict.fromkeys(observed) if state is not None]
-    starts = [re.match(r"[<>≤≥]?(-?\d+\.?\d*)", str(state)) for state in states]
-    if all(starts):
-        size = {state: float(m[1]) for state, m in zip(states, starts, strict=True) if m}
-        states.sort(key=size.__getitem__)
-    place: dict[Hashable, int] = {state: i for i, state in enumerate(checked_states(states))}
-    codes, n = np.array([place.get(state, -1) for state in observed]), len(states)
-    known = (codes[:-1] >= 0) & (codes[1:] >= 0)
-    if not known.any():
-        raise ValueError("a sequence needs at least two states in a row")
-    pairs = np.bincount((codes[:-1] * n + codes[1:])[known], minlength=n * n).reshape(n, n)
-    switches = pairs.sum(axis=1) - pairs.diagonal()
-
-    told = [f"Read as a sequence of {len(codes):,} steps with {switches.sum():,} switches.", *notes]
-    if gaps := np.count_nonzero(codes < 0):
-        told.append(f"{DOUBT}{gaps:,} values are missing; no step is counted across a gap.")
-    for i in np.flatnonzero(switches == 0):
-        told.append(f"{DOUBT}state {states[i]!r} is never seen to end, so it is absorbing.")
-    matrix = Matrix(states, pairs.astype(float), sinks=True)
-    chain = from_matrix(matrix, Options(kind="counts", step=options.step))
-    return MarkovChain(chain.states, chain.jumps, chain.residence, notes=[*told, chain.notes[-1]])

@@ -1,0 +1,202 @@
+"""Finding the table in a sheet: which row names the columns, and which are titles or notes."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from noisynet_core._chains.notes import DOUBT, option
+from noisynet_core._reading import labels
+from noisynet_core._reading.columns import Table
+from noisynet_core._reading.names import RECORDING, role_of
+from noisynet_core._reading.numerals import is_number
+from noisynet_core._reading.options import Options
+from noisynet_core._reading.scores import NOT_KNOWN
+from noisynet_core._reading.sheet import Row, Sheet
+
+_NUMERIC = re.compile(r"\W?\d")
+
+
+def find_table(sheet: Sheet, options: Options) -> Table:
+    """The table, with a note of each line that is left out."""
+    sheet = _upright(sheet, options)
+    notes = list(sheet.notes)
+    rows = [Row(line, cells[:300]) for line, cells in map(sheet.row, range(len(sheet.lines))[:300])]
+    used = np.flatnonzero(sheet.grid[:300].astype(bool).sum(axis=0) > len(rows) // 10)
+    header = None if options.header is False else _named_header(rows, sheet.comments, options)
+    if header is None and len(used) == 1 and options.layout != "letters":
+        start, stop = _extent(sheet.grid[:, used[0]].tolist(), sheet, options, notes)
+        header = sheet.row(start - 1) if start and options.header is not False else None
+    else:
+        start = sum(row.line <= header.line for row in rows) if header else 0
+        start += _first_data(rows[start:], titles=header is None)
+        if header is None and options.header is not False:
+            above = rows[:start] or [row for row in sheet.comments if row.line < rows[0].line]
+            width = len(rows[start].filled) - (1 if start else 0)
+            header = max(reversed(above), key=lambda row: len(row.filled), default=None)
+            header = header if header and len(header.filled) >= width else None
+            if header is None and options.header:
+                header, start = rows[start], start + 1
+        stop = _last_data(sheet, start) + 1
+    if start >= stop:
+        raise ValueError("it has a header and no rows")
+    left_out = [*sheet.lines[:start].tolist(), *sheet.lines[stop:].tolist()]
+    if left_out := [line for line in left_out if not header or line != header.line]:
+        notes.append(f"Lines left out as titles or notes: {str(left_out[:10])[1:-1]}.")
+    names = header.cells if header else []
+    if header and header in rows:
+        names = sheet.row(rows.index(header)).cells
+    if names and names[0] and len(names) == np.median(sheet.widths[start:stop]) - 1:
+        names = [""] * bool(sheet.grid[start:stop, len(names)].all()) + names  # R's row names
+    width = sheet.grid.shape[1]
+    cells = pd.DataFrame(sheet.grid[start:stop], dtype=object, copy=False)
+    names = (names + [""] * width)[:width]
+    blanks = sheet.after_blank[start:stop]
+    return Table(names, cells, sheet.lines[start:stop], True, blanks, sheet.separator, notes)
+
+
+def _upright(sheet: Sheet, options: Options) -> Sheet:
+    """A sequence on one line, with at most some titles, becomes a column."""
+    if len(sheet.lines) >= 10 or options.layout or len(options.roles) > 1:
+        return sheet
+    sizes = sheet.grid.astype(bool).sum(axis=1)
+    longest = int(sizes.argmax())
+    others = [sheet.row(i).filled for i in range(len(sizes)) if i != longest]
+    cells = sheet.grid[longest]
+    if sizes[longest] <= 2 * sum(map(len, others)):
+        return sheet
+    known = set(cells)
+    if any(2 * sum(cell in known for cell in other) > len(other) for other in others):
+        return sheet  # a short record
+    first, last = np.flatnonzero(cells)[[0, -1]]
+    cells, n = cells[first : last + 1, None], last + 1 - first
+    lines = np.full(n, sheet.lines[longest])
+    notes = [*sheet.notes, *[f"Only line {lines[0]} holds states."] * bool(others)]
+    from_one = set("01234") <= known <= {"", *"0123456789"}  # as MATLAB labels microstates
+    if from_one and "0" in (cells[0, 0], cells[-1, 0]) and options.missing is None:
+        notes.append(f"{DOUBT}0 is a state; if it means unassigned, use {option(missing=0)}.")
+    return Sheet(cells, np.ones(n, int), lines, np.zeros(n, bool), notes=notes)
+
+
+def _named_header(rows: list[Row], comments: list[Row], options: Options) -> Row | None:
+    """The first row with the most names of roles, if it has two, or one that the user gave."""
+    given = {str(name).casefold() for names in options.roles.values() for name in names}
+    given = {name for name in given if not name.isdecimal()}
+    seen = Counter(cell for cells in {tuple(row.cells) for row in rows} for cell in cells)
+
+    def score(row: Row) -> int:
+        fresh = [cell for cell in row.filled if seen[cell] <= 1]
+        roles = {role_of(cell) for cell in fresh} & {*RECORDING, "source", "target"}
+        roles = set() if any(map(is_number, row.cells)) else roles
+        return len(roles) + 2 * sum(cell.casefold() in given for cell in fresh)
+
+    width = np.median([len(row.filled) for row in rows[len(rows) // 2 :]])
+    near = sorted([*rows[:100], *(row for row in comments if row.line < rows[0].line)])
+    best = max(
+        (row for row in near if len(row.filled) >= max(width - 1, 2)), key=score, default=None
+    )
+    return best if best and score(best) > 1 else None
+
+
+def _first_data(rows: list[Row], *, titles: bool) -> int:
+    """The first row that is like those below. Under a header, only units are passed over."""
+    if not titles:
+        units = rows and all(re.fullmatch(r"[(\[].*[)\]]|m?s|sec|min|-", c) for c in rows[0].filled)
+        return int(bool(units) and len(rows) > 1 and any(map(is_number, rows[1].cells)))
+    seen = Counter(cell for row in rows for cell in row.filled)
+    lower = [row.padded(300).cells for row in rows[(len(rows) + 2) // 3 :] or rows]
+    columns = [[cell for cell in column if cell] for column in zip(*lower, strict=True)]
+    forms = [_usual_form(column) for column in columns]
+    clocks = [j for j, c in enumerate(columns) if forms[j] and len(set(c)) == len(c) > 3][:1]
+    fitting, plain = [], []
+    for i, row in enumerate(rows[:50]):
+        cells = zip(row.cells, forms, strict=False)
+        typed = [_form(c) == form for c, form in cells if form and c and c not in NOT_KNOWN]
+        recurs = any(seen[cell] > 1 for cell in row.filled if not is_number(cell))
+        heading = any(map(role_of, row.filled)) and not all(typed)
+        counts = labels.counter(row.filled) == ""  # pandas names columns 0, 1, 2
+        indexed = not row.cells[0] and any(below.cells[0] for below in rows[i + 1 : i + 2])
+        if counts and (indexed or (len(row.filled) > 3 and seen[row.filled[-1]] == 1)):
+            heading, typed = True, [False]
+        timed = any(is_number(row.cells[j]) for j in clocks if j < len(row.cells))
+        plain.append(recurs and not heading)
+        fitting.append(plain[-1] or (bool(typed) and all(typed)) or (timed and not heading))
+    pairs = [a and b for a, b in pairwise([*fitting, True])]
+    start = plain.index(True) if any(plain) else pairs.index(True) if any(pairs) else 0
+    while start and fitting[start - 1] and (len(rows[start - 1].filled) > 1 or start > 1):
+        start -= 1
+    return start
+
+
+def _form(cell: str) -> str:
+    """Numbers and what starts as one have one form. Other text keeps the places of its digits."""
+    return "9" if _NUMERIC.match(cell) else re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "9", cell))
+
+
+def _usual_form(column: list[str]) -> str:
+    """The form of a column of numbers, or of dates and the like that seldom recur; else ""."""
+    form = Counter(map(_form, column)).most_common(1)[0][0] if column else ""
+    return form * (form == "9" or ("9" in form and len(set(column)) > max(0.9 * len(column), 3)))
+
+
+def _last_data(sheet: Sheet, start: int) -> int:
+    """The last row that is not a total or a footnote."""
+    last = len(sheet.lines) - 1
+    while last > start + 1:
+        row, body = sheet.row(last), sheet.grid[max(start, last - 300) : last]
+        first = row.filled[0]
+        above = [cell for cell in body[:, row.cells.index(first)] if cell]
+        numeric = 2 * sum(bool(_NUMERIC.match(cell)) for cell in above) > len(above)
+        alone = len(row.filled) == 1 and (numeric or first.count(" ") > 1)
+        wordy = re.search(r"[^\W\d]:( |$)", first) and (numeric or not is_number(row.filled[-1]))
+        remark = wordy or labels.TOTAL.fullmatch(first)
+        if first in above or _NUMERIC.match(first) or not (remark or alone):
+            break
+        last -= 1
+    return last
+
+
+def _extent(column: list[str], sheet: Sheet, options: Options, notes: list[str]) -> tuple[int, int]:
+    """Where the states start and stop, when only their own look tells them from a heading."""
+    times = Counter(column)
+    usual = [label for label, n in times.items() if n > 1 and label][:2000]
+    if not usual:
+        return int(bool(options.header)), len(column)
+    longest, shapes = max(map(len, usual)), set(map(_shape, usual))
+    numbered = all(_NUMERIC.match(label) or label in NOT_KNOWN for label in usual)
+
+    def is_prose(cell: str) -> bool:
+        wordy = len(cell) > longest + 3 and bool(re.search("[ :]", cell))
+        return not cell or (times[cell] == 1 and wordy)
+
+    start, stop = 0, len(column)
+    while is_prose(column[start]):
+        start += 1
+    while is_prose(column[stop - 1]):
+        stop -= 1
+    if options.header is not None:
+        return start + options.header, stop
+    while times[cell := column[start]] == 1 or not cell or cell.lower() in ("state", "stage"):
+        named = cell in options.roles.get("state", ())
+        heading = role_of(cell) in ("state", "label") or cell in ("x", "V1", "Var1")
+        other_type = bool(_NUMERIC.match(cell)) != numbered and (numbered or cell == "0")
+        if cell in NOT_KNOWN:
+            break
+        if not (other_type or heading or is_prose(cell) or named):
+            if _shape(cell) in shapes or len(cell) <= 2 or (numbered and is_number(cell)):
+                break
+            notes.append(
+                f"{DOUBT}line {sheet.lines[start]}: {cell!r} occurs nowhere else and was taken for "
+                f"a heading; if it is a state, use {option(header=False)}."
+            )
+        start += 1
+        if named or (heading and " " not in cell):
+            break
+    return start, stop
+
+
+def _shape(label: str) -> str:
+    """N1 and N2 have one shape; ordinary words have none in common."""
+    return re.sub(r"\d+", "9", re.sub(r"[A-Z](?![a-z])", "A", label))

@@ -1,0 +1,1 @@
+"""One file for each way of laying out a chain or a recording in a table."""

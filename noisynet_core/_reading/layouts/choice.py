@@ -1,0 +1,155 @@
+"""Settling which layout a table has, and handing it to the file that reads that layout."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from noisynet_core._chains.chain import MarkovChain
+from noisynet_core._chains.notes import DOUBT, option
+from noisynet_core._chains.recording import Recording
+from noisynet_core._reading import roles, scores, times
+from noisynet_core._reading.columns import Table
+from noisynet_core._reading.header import find_table
+from noisynet_core._reading.layouts import bouts, edges, matrix, records, samples, saved
+from noisynet_core._reading.names import RECORDING, role_of
+from noisynet_core._reading.options import Options
+from noisynet_core._reading.sheet import Sheet
+
+Found = MarkovChain | Recording
+_NAMED: dict[str, Callable[[Table, Options], Found]] = {
+    "rows": records.read_rows,
+    "columns": records.read_columns,
+    "letters": records.read_letters,
+    "edges": edges.read,
+}
+
+
+def from_sheet(sheet: Sheet, options: Options) -> Found:
+    if not len(sheet.lines):
+        raise ValueError("it is empty, or holds only comments")
+    if not sheet.unsaved:
+        return from_table(find_table(sheet, options), lambda: sheet, options)
+    with suppress(ValueError):  # the formulas may only give the totals of a matrix
+        block = matrix.number_block(sheet, required=False)
+        if not options.wants_recording and matrix.is_labelled(sheet, block, options):
+            return matrix.read(sheet, block, options)
+    raise ValueError(
+        f"line {sheet.unsaved} has a formula with no saved value; open the workbook and save it"
+    )
+
+
+def from_table(table: Table, sheet: Callable[[], Sheet | None], options: Options) -> Found:
+    """``sheet`` gives all the cells as text, titles and all, if they could hold a matrix."""
+    if options.layout:
+        return _NAMED[options.layout](table, options)
+    if saved.fits(table) and not options.wants_matrix and not options.roles:
+        return saved.read(table, options)
+    if options.roles:
+        return _by_roles(table, options)
+    cells = None if options.wants_recording else sheet()
+    block = matrix.number_block(cells, required=options.wants_matrix) if cells else []
+    labelled = bool(cells and matrix.is_labelled(cells, block, options))
+    if not labelled and not options.wants_recording and edges.fits(table):
+        return edges.read(table, options)
+    if not labelled and not options.wants_matrix:
+        if _names_roles(table):
+            return _by_roles(table, options)
+        if records.fits(table):
+            return records.read_rows(table, options)
+    as_edges = f"if each row is from, to and a number, use {option(layout='edges')}"
+    try:
+        if cells and block:
+            chain = matrix.read(cells, block, options)
+            doubts = _other_readings(table, chain, as_edges) if options.kind is None else []
+            return chain._noting(doubts)
+        if options.wants_matrix:
+            raise ValueError("it holds no matrix of numbers, which the options ask for")
+        return _by_roles(table, options)
+    except ValueError:
+        if labelled or options.wants_recording or not edges.resembles(table):
+            raise
+        raise ValueError(
+            f"it is not a square matrix, nor plainly a recording; {as_edges}"
+        ) from None
+
+
+def _names_roles(table: Table) -> bool:
+    """Whether two columns are named as a recording's are, and the rest cannot be a matrix."""
+    named = [role_of(str(name)) for name in table.names[:1100]]
+    found = set(named) & {*RECORDING, "source", "target"}
+    if len(found) < 2 or not found & {"state", "label", "start", "time"}:
+        return False
+    first = table.corner[:, 0]
+    square = named.count("") >= len(table.lines) and len(set(first)) == len(first)
+    return not (square and len(found) == 2)
+
+
+def _other_readings(table: Table, chain: MarkovChain, as_edges: str) -> list[str]:
+    """Doubts about a square of whole numbers that was read as counts."""
+    if chain.counts is None:
+        return []
+    if edges.resembles(table):
+        return [f"{DOUBT}it was read as a matrix of counts; {as_edges}."]
+    values = np.unique(chain.counts[~np.eye(len(chain.states), dtype=bool)])
+    if (
+        len(chain.states) >= max(5, 1.5 * len(values))
+        and values.max() > 1
+        and chain.residence.max() < 2
+    ):
+        return [
+            f"{DOUBT}it was read as counts; if each row is a record, use {option(layout='rows')}."
+        ]
+    return []
+
+
+def _by_roles(table: Table, options: Options) -> Recording:
+    """A table of bouts or of samples, whose columns each have a role or are harmless."""
+    _check_rows(table)
+    found = roles.assign(table, options)
+    columns, named = found.found, options.roles
+    if "duration" in columns and "time" in columns:
+        steps = np.diff(times.parse(columns["time"].head(1000), options).values)
+        counts = columns["time"].role != "time" or np.mean(np.abs(steps) == 1) > 0.5
+        if "time" in named or not counts:
+            columns["start"] = columns.pop("time")
+    for role in {"start", "end"} - named.keys():
+        if columns.keys() & {"start", "end", "duration"} == {role} and _evenly(
+            found, role, options
+        ):
+            columns["time"] = columns.pop(role)
+    if found.has_bouts:
+        return bouts.read(table, found, options)
+    if options.kind is None and "state" not in named:
+        scores.check_recurs(found.state)
+    return samples.read(table, found, options)
+
+
+def _evenly(found: roles.Roles, role: str, options: Options) -> bool:
+    """Whether the onsets are those of equal epochs, and so the times of samples."""
+    values = times.parse(found.found[role], options).values
+    order = np.lexsort((values, found.record))
+    steps = np.diff(values[order])
+    even = len(steps) > 1 and np.isclose(steps, np.median(steps), rtol=0.05).mean() > 0.75
+    return bool(even and (np.diff(found.state.codes[order]) == 0).mean() > 0.1)
+
+
+def _check_rows(table: Table) -> None:
+    """Refuse a second header, and a line with more cells than the table has columns."""
+    if not table.text:
+        return
+    named = [column for column in table.columns if column.name]
+    for column in table.columns:
+        stray = named and column.values.name > named[-1].values.name and table.separator
+        if (stray or not named) and 0 < (filled := column.codes >= 0).mean() < 0.25:
+            raise ValueError(
+                f"{column.line(filled.argmax())} has more cells than the others; quote a label "
+                "that holds the separator, or name the column"
+            )
+    if named:
+        again = np.logical_and.reduce([column.values.to_numpy() == column.name for column in named])
+        if again.any() and not all(name.name.isdecimal() for name in named):
+            raise ValueError(
+                f"{named[0].line(again.argmax())} repeats the header; give each record its own "
+                "file, or its name in a column called 'record'"
+            )

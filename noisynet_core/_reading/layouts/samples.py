@@ -1,0 +1,187 @@
+"""One row a sample: a state, and perhaps a time and a record, in any order of rows."""
+
+import numpy as np
+
+from noisynet_core._base.checks import Floats, Ints
+from noisynet_core._chains.notes import DOUBT, option
+from noisynet_core._chains.recording import Recording
+from noisynet_core._chains.stays import Flags
+from noisynet_core._reading import times
+from noisynet_core._reading.columns import Column, Table
+from noisynet_core._reading.options import Options
+from noisynet_core._reading.roles import Roles
+from noisynet_core._reading.scores import read_states
+
+_JITTER = 0.4  # of a step: a later row follows a gap
+
+
+def read(table: Table, roles: Roles, options: Options) -> Recording:
+    notes = [f"Read as a sequence of {len(roles.record):,} samples.", *table.notes, *roles.notes]
+    states, codes = read_states(roles.state, options, notes)
+    order, cut, spacing, unit = timeline(table, roles, options, notes)
+    step, time = options.step, roles.found.get("time")
+    if step is not None:
+        unit = unit if spacing and np.isclose(step, spacing, rtol=1e-3) else None
+    elif spacing and (len(roles.records) > 1 or "time" in options.roles):
+        step = spacing
+    elif spacing and time and (spacing != 1 or unit):
+        apart = f"{spacing:g} {unit}" if unit else f"{spacing:g}"
+        usual = spacing == 1 or (unit == "s" and (spacing in (60, 3600) or spacing >= times.DAY))
+        if not usual and time.role != "counter":
+            notes.append(
+                f"{DOUBT}stays are counted in rows, which lie {apart} apart; to have them in the "
+                f"unit of the column {time}, use {option(step=spacing)}."
+            )
+        unit = unit if spacing == 1 else f"steps of {apart}"
+    else:
+        unit = "steps"
+    recording = Recording(
+        states,
+        codes[order],
+        np.full(len(order), step or 1.0),
+        record=roles.record_labels(order),
+        cut=cut,
+        step=step or 1.0,
+        unit=unit,
+        sampled=True,
+        notes=notes,
+    )
+    if (recording.cut & (recording.duration == recording.step)).all():
+        raise ValueError("a sequence needs at least two states in a row")
+    return recording
+
+
+def timeline(
+    table: Table, roles: Roles, options: Options, notes: list[str]
+) -> tuple[Ints, Flags, float | None, str | None]:
+    """The order of the rows, which of them come before a gap, and their spacing and its unit."""
+    column, record = roles.found.get("time"), roles.record
+    as_they_come = np.argsort(record, kind="stable")
+    if column is None:
+        cut = _before_blanks(table, options, notes) | _before_returns(roles, notes)
+        return as_they_come, cut[as_they_come], None, None
+    read = roles.moments("time", table, options)
+    values, problem = read.values, ""
+    if read.month_first is not None and np.isfinite(values).all():
+        values = _either_date(column, read, record, options)
+    if np.isnan(values).any():
+        problem = f"{column.at(np.isnan(values).argmax())} is not a time"
+        if np.isnan(values).all() and len(column.labels) == len(values):  # such as day1, day2
+            return as_they_come, np.zeros(len(values), bool), None, None
+    else:
+        order = np.lexsort((values, record))
+        steps = np.where(np.diff(record[order]) == 0, np.diff(values[order]), np.nan)
+        steps = times.tidy(steps, values)
+        problem = _unevenness(column, roles, values, order, steps)
+    if problem:
+        if "time" in options.roles or not (
+            "state" in options.roles or (np.isnan(values).any() and len(roles.records) == 1)
+        ):
+            if "(--" not in problem:
+                problem += f". To take the rows as equal steps, use {option(ignore=column.handle)}"
+            raise ValueError(problem)
+        notes.append(f"{DOUBT}{problem}. The rows were taken as equal steps, in their order.")
+        return as_they_come, np.zeros(len(values), bool), None, None
+
+    usual = _usual(steps)
+    gaps, short = steps > (1 + _JITTER) * usual, steps < (1 - _JITTER) * usual
+    for uneven, fate in ((gaps, "nothing is counted across such gaps"), (short, "it was one step")):
+        for i in np.flatnonzero(uneven)[:1]:
+            before, after = (column.values.iloc[row] for row in order[i : i + 2])
+            notes.append(
+                f"{DOUBT}{column.line(order[i + 1])}: time goes from {before} to {after}, an "
+                f"uneven step ({uneven.sum():,} in all); {fate}."
+            )
+    if (order != as_they_come).any():
+        unsure = not column.role and "time" not in options.roles
+        notes.append(f"{DOUBT * unsure}The rows were put in the order of the column {column}.")
+    notes += read.doubts if len(roles.records) > 1 or "time" in options.roles else []
+    regular = steps[np.abs(steps - usual) <= _JITTER * usual]
+    counts = (
+        column.name == ""
+        and "time" not in options.roles
+        and read.form == "number"
+        and usual % 1 == 0
+        and not table.text
+    )
+    spacing = float(f"{regular.mean():.10g}") if len(regular) and not counts else None
+    return order, np.r_[gaps, True], spacing, read.unit
+
+
+def _usual(steps: Floats) -> float:
+    steps = steps[steps > 0]
+    return float(np.quantile(steps, 0.4, method="lower")) if len(steps) else 1.0
+
+
+def _unevenness(column: Column, roles: Roles, values: Floats, order: Ints, steps: Floats) -> str:
+    """Why the rows cannot be samples at equal steps, if they cannot."""
+    within = steps[np.isfinite(steps)]
+    miss = within / _usual(steps) - 1
+    changes = (np.diff(roles.state.codes[order]) != 0)[np.isfinite(steps)]
+    events = len(within) > 2 and changes.mean() > 0.9 and (np.abs(miss) > 0.05).mean() > 0.25
+    rising = np.mean(np.diff(values) > 0) > 0.75 if len(within) else True
+    if (steps == 0).any() and (rising or roles.state.repeats > 0.1 or values.min() <= 0):
+        first, second = order[np.argmax(steps == 0) :][:2]
+        return (
+            f"{column.at(second)} is also the time of {column.line(first)}; "
+            + roles.record_hint(column)
+        )
+    ragged = len(within) and ((miss < -_JITTER).mean() > 0.05 or (miss > _JITTER).mean() > 0.5)
+    if not (events or ragged or (steps == 0).any()):
+        return ""
+    if not rising and values.min() > 0:
+        role, meaning = "duration", "durations"
+    else:
+        role = "start" if values[order[0]] == 0 or column.role else "end"
+        meaning = f"the time at which each state {role}s"
+    row = order[np.nanargmax(np.abs(steps - _usual(steps))) + 1]
+    return (
+        f"{column.at(row)} shows that the column {column} is not evenly spaced; "
+        f"if it gives {meaning}, use {option(**{role: column.handle})}"
+    )
+
+
+def _either_date(column: Column, read: times.Times, record: Ints, options: Options) -> Floats:
+    """Of two readings of the dates, one that makes no difference to the stays."""
+    assert read.month_first is not None
+    readings = sorted((read.values, read.month_first), key=np.ptp)
+    orders = [np.lexsort((values, record)) for values in readings]
+    same = np.diff(record[orders[0]]) == 0
+    a, b = (np.diff(values[order])[same] for values, order in zip(readings, orders, strict=True))
+    even = len(a) and np.ptp(a) <= _JITTER * a.min() and (np.diff(orders[0]) > 0).all()
+    in_steps = not record.any() and "time" not in options.roles
+    if np.array_equal(a, b) or (even and in_steps):
+        return readings[0]
+    raise times.ambiguous(column, read)
+
+
+def _before_returns(roles: Roles, notes: list[str]) -> Flags:
+    """With no times, a record that returns after a long stretch of others may be a new one."""
+    ends = np.r_[np.diff(roles.record) != 0, True]
+    returns = np.flatnonzero(
+        ends[:-1] & (roles.record[1:] <= np.maximum.accumulate(roles.record)[:-1])
+    )
+    if not len(returns):
+        return ends
+    apart = ends.mean() < 0.25
+    notes.append(
+        f"{DOUBT}{roles.state.line(returns[0] + 1)} returns to an earlier record, and no column "
+        f"gives the time, so its stretches were {'kept apart' if apart else 'joined in order'}."
+    )
+    return ends & apart
+
+
+def _before_blanks(table: Table, options: Options, notes: list[str]) -> Flags:
+    """The rows that an empty line cuts. In a lone column, such a line is an empty cell."""
+    if table.after_blank is None:
+        return np.zeros(len(table.lines), bool)
+    before = np.r_[table.after_blank[1:], False]
+    choice = options.blank
+    if choice is None and before.any() and not before[:-1].all():  # not merely double-spaced
+        choice = "gap" if len(table.columns) == 1 else "skip"
+        fate = "read as gaps; delete any that is not" if choice == "gap" else "passed over"
+        notes.append(
+            f"{DOUBT}empty lines, as after line {table.lines[before.argmax()]}, were {fate}. If "
+            f"each is a gap or ends a record, use {option(blank='gap')}."
+        )
+    return before & (choice == "gap")

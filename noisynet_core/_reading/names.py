@@ -1,0 +1,67 @@
+"""What a column's name says: its role, and its unit of time."""
+
+import functools
+import re
+
+SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "days": 86400.0}
+_UNITS = {
+    "ms": "ms|msecs?|millis|milliseconds?",
+    "s": "s|secs?|seconds?",
+    "min": "mins?|minutes?",
+    "h": "h|hrs?|hours?",
+    "days": "d|days",
+    **{f"{unit}s": f"{unit}s" for unit in ("week", "month", "year", "frame", "sample", "epoch")},
+}
+_OF = "((bout|stay|state|stage|sleep|event|episode|epoch|segment|run|dwell|time|date|frame|t) ?)?"
+_AT = "( ?(time|date|date ?time|time ?stamp|frame|sample|epoch|index|idx|at|utc|local))*"
+_NUMBER = "( ?(id|no|nr|num|number|name|code|label|index|idx))?"
+_PATTERNS = {
+    "source": "(from|source|src|origin|prev|previous|current)( ?(state|stage|node))?|state from",
+    "target": "(to|target|dst|dest|destination|next)( ?(state|stage|node))?|state to",
+    "duration": f"{_OF}(durations?|dur|length|len|dwell|sojourn|residence|lifetime|stay)( ?time)?",
+    "start": f"{_OF}(start|started|onset|begin){_AT}|t0|from time",
+    "end": f"{_OF}(end|ended|stop|offset|finish|until){_AT}|to time",
+    "time": "(clock|elapsed|local|epoch)? ?(time|time ?stamp|date|date ?time)s?|t|clock|elapsed"
+    "|ms|secs?|seconds|minutes|hours|days|years",
+    "counter": f"(epoch|frame|sample|step|day|week|visit|wave|bout|row|index|order){_NUMBER}",
+    "state": "(.* )?((micro|sleep)?(state|stage)|behaviou?r|syllable|motif|hypno(gram)?)s?"
+    + _NUMBER,
+    "label": "(.* )?(status|label|class|cluster|activity|annotation|description|event|score|value"
+    "|sequence|trial type)s?",
+    "record": "(subject|subj|sub|record|recording|participant|patient|person|individual|animal"
+    "|mouse|rat|fly|bird|session|trial|night|observation|file|run|track|trajectory|sweep)"
+    f"{_NUMBER}|id|pid|ptnum",
+    "cut": "cut|censored",
+    "counts": "n|counts?|freq|frequency|transitions",
+    "steps": "p|prob|probability|percent|percentage|proportion|transition probability",
+    "rates": "rates?|rate constant|intensity|q|k",
+    "weight": "weight",
+}
+RECORDING = {"state", "label", "duration", "start", "end", "time", "counter", "record"}
+
+
+@functools.lru_cache(maxsize=4096)
+def _parts(name: str) -> tuple[str, str | None]:
+    """The words of a name in lower case, without remarks in brackets; and the unit it ends in."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID\b)", " ", name[:100]).casefold()
+    words = re.findall(r"[^\W_]+", name)
+    last = words[-1] if words else ""
+    unit = next((unit for unit, form in _UNITS.items() if re.fullmatch(form, last)), None)
+    words = re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", name))
+    if unit and len(words) > 1 and words[-1] == last:
+        words = words[: -2 if words[-2] == "in" else -1]
+    return " ".join(words), unit
+
+
+@functools.lru_cache(maxsize=4096)
+def role_of(name: str) -> str:
+    """The usual role of a column of this name, or "".
+
+    A "counter" orders the rows, and a "label" holds the states, if no better column does.
+    """
+    words = _parts(name)[0]
+    return next((role for role, form in _PATTERNS.items() if re.fullmatch(form, words)), "")
+
+
+def unit_of(name: str) -> str | None:
+    return _parts(name)[1]

@@ -1,0 +1,159 @@
+"""From the bytes of a text file to a sheet: encodings, comments, separators and quotes."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from noisynet_core._chains.notes import DOUBT, option
+from noisynet_core._reading import limits
+from noisynet_core._reading.names import role_of
+from noisynet_core._reading.numerals import is_number
+from noisynet_core._reading.options import Options
+from noisynet_core._reading.sheet import Row, Sheet
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_COMMENT = r'[ \t]*"?(?:#(?!N/A|[A-Z/0]+[!?])|%(?![\d,.]+(?:[;\t]|$))|//)[#%]*'
+_RULE = r"(?:[ \t|:+]*[-=_]{3}[-=_ \t|:+]*|```\w*)$"
+_ASIDE = re.compile(rf'\n(?=[-=_ \t|:+`"#%/])(?:{_RULE}|{_COMMENT}(.*))', re.MULTILINE)
+_TAG = re.compile(r'(?<![^\s,;"])[#%]\w+(?![^\s,;"])')
+_LITERAL = re.compile(r"(?:\w+\s*=\s*)?(?:[\w.]+\()?(\[[-+\d\s.,;/eE\[\]]+\])\)?;?")
+_INTERVAL = re.compile(r"(?<=\d) \( *-?\d\.\d[-+\de]*, *-?\d\.\d[-+\de]*\)")  # as R's msm prints
+_SPACED_LABEL = re.compile(r"(?<![^\s])(State \d+)(?![^\s])")
+_SAVE_AS = "save the table as CSV or .xlsx"
+_LONGEST_QUOTE = 300  # characters in a cell of several lines; more means an unclosed quote
+
+
+def read(data: bytes, options: Options) -> Sheet:
+    """The cells of a text file."""
+    limits.check("lines", max(data.count(b"\n"), data.count(b"\r")) - 1)
+    limits.check("values", max(data.count(mark) for mark in b",;\t|"))
+    text, notes = _decode(data, options.encoding)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    separator = options.separator
+    if declared := re.match(r'"?sep=(.).*', text, re.IGNORECASE):
+        separator, text = separator or declared[1], text[declared.end() :]
+    if keys := re.match(r"(\*[A-Za-z]\w+[ \t].*\n)+", text):  # as Visbrain starts a hypnogram
+        text = "#\n" * keys[0].count("\n") + text[keys.end() :]
+    text, asides = _without_comments(text)
+    if len(text) < 50_000_000 and (literal := _LITERAL.fullmatch(text.strip())):
+        text, separator = _literal_rows(text[: text.index(literal[1])], literal[1]), " "
+    head = [match[0] for match in islice(re.finditer(r".*\S.*", text), 500)]
+    if sum(len(_SPACED_LABEL.findall(line[:2000])) > 1 for line in head) == 1 and "  " in head[0]:
+        text, separator = _SPACED_LABEL.sub(r'"\1"', _INTERVAL.sub("", text)), separator or " "
+    separator = "" if options.layout == "letters" else separator or _separator(head)
+    if separator and len(head) == 500:
+        width = len(next(_split(head[-1], separator))[1])
+        limits.check_square((text.count("\n"), width), options)
+    sheet = Sheet.of(_split(text, separator), skipped=asides)
+    for line, comment in islice(asides.items(), 200):
+        cells = next(_split(comment.replace('"', ""), separator), (0, []))[1]
+        if any(cells := [cell.strip() for cell in cells]):
+            sheet.comments.append(Row(line, cells))
+    sheet.notes, sheet.separator = notes, separator
+    return sheet
+
+
+def _decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    guess = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if not guess and data.count(0) > len(data) / 4:
+        guess = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    notes = []
+    try:
+        text = data.decode(encoding or guess or "utf-8")
+    except LookupError:
+        raise ValueError(f"there is no encoding {encoding!r}; try one such as cp1252") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        remedy = f"name its encoding, as in {option(encoding='cp1251')}"
+        if encoding or guess:
+            raise ValueError(
+                f"line {line} is not {encoding or guess} text; {remedy}, or {_SAVE_AS}"
+            ) from None
+        text = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
+        text = data.decode("latin-1").translate(text)
+        notes = [f"{DOUBT}line {line} is not UTF-8, so Windows-1252 was assumed; else {remedy}."]
+    text = text.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", "").rstrip("\0")
+    if any(chr(code) in text for code in range(9)):
+        raise ValueError(f"it is not a text file, nor .xlsx, .npy, .npz or .mat; {_SAVE_AS}")
+    return text, notes
+
+
+def _without_comments(text: str) -> tuple[str, dict[int, str]]:
+    """The text with its comments and rules emptied, and what each of those lines said."""
+    tags = Counter(_TAG.findall(text) if "#" in text or "%" in text else ())
+    text, asides, line, place = "\n" + text, {}, 0, 0
+
+    def empty(match: re.Match[str]) -> str:
+        nonlocal line, place
+        if any(tags[tag] > 1 for tag in _TAG.findall(match[0])[:1]):  # a label, such as #1
+            return match[0]
+        line, place = line + text.count("\n", place, match.end()), match.end()
+        asides[line] = match[1] or ""
+        return "\n"
+
+    bare = _ASIDE.sub(empty, text)[1:]
+    return re.sub(r'(?m)^([^"\n]*?) # [^"\n]*$', r"\1", bare) if " # " in bare else bare, asides
+
+
+def _literal_rows(before: str, literal: str) -> str:
+    """The rows of ``[a b; c d]`` or ``[[a, b], [c, d]]``, one a line."""
+    rows = re.findall(r"[^\[\]]+" if literal.count("[") > 1 else r"[^\[\];\n]+", literal)
+    lines = (" ".join(row.replace(",", " ").split()) for row in rows)
+    return "\n" * before.count("\n") + "\n".join(filter(None, lines))
+
+
+def _separator(lines: list[str]) -> str:
+    """The first separator that most lines have, where lines of numbers outvote titles."""
+    bare = [re.sub(r'"[^"]*"', '"', line[:2000]).strip(" ") for line in lines]
+    weights = [1 + len(re.findall(r"\d[-:\d]*", t[:2000])) + len(t) // 100 for t in lines]
+
+    def most(test: Iterable[object]) -> bool:
+        return 2 * sum(w for w, passed in zip(weights, test, strict=True) if passed) > sum(weights)
+
+    words = [line.split() for line in bare]
+    for mark in "\t;|":
+        if most(mark in line.replace(",\t", ",").replace(";\t", ";") for line in bare):
+            return mark
+    if most(sum(is_number(c) and c == c.strip(",") for c in w) > 1 for w in words):
+        return " "
+    if most("," in line for line in bare):
+        return ","
+    times = {w[0] for w in words if len(w) > 1 and w[0][0].isdigit()}
+    lengths = {w[1] for w in words if len(w) == 2 and is_number(w[1])}
+    bouts = len(lengths) > 5 and len({w[0] for w in words}) > 1 and most(len(w) == 2 for w in words)
+    named = any(len({role_of(word) for word in w} - {""}) > 1 for w in words[:1] if len(w) < 9)
+    spaced = most(len(w) > 1 and ('"' in w or len(w) > 9 or len(set(w)) < len(w)) for w in words)
+    named = named and most(len(w) >= len(words[0]) for w in words)
+    return " " if spaced or bouts or named or len(lines) == 1 or len(times) > len(lines) / 2 else ""
+
+
+def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line and cells. pandas cannot do this: lines may be ragged, or very long."""
+    if separator == " ":
+        text = re.sub(r" +(?=\n|$|%(?!\S))", "", re.sub(r"[^\S\n ]", " ", text))
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="\n")
+    if not separator and '"' not in text:
+        yield from ((n, [line] if line.strip() else []) for n, line in enumerate(lines, 1))
+        return
+    reader = csv.reader(lines, delimiter=separator or "\0", skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line:
+                if any("\n" in c and (len(c) > _LONGEST_QUOTE or c[-1] == "\n") for c in cells):
+                    raise csv.Error("a quotation mark is not closed")
+                cells = [cell.replace("\n", " ") for cell in cells]
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"line {line}: {error}; check its quotation marks") from None
