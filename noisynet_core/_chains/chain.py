@@ -126,7 +126,8 @@ class MarkovChain(Shown):
         return MarkovChain(**found)
 
     def _named(self, states: Iterable[Hashable]) -> "MarkovChain":
-        return MarkovChain(**dict(vars(self), states=states))
+        fields: dict[str, Any] = {**vars(self), "states": states}
+        return MarkovChain(**fields)
 
     def _noting(self, notes: Iterable[str]) -> "MarkovChain":
         return MarkovChain(**vars(self) | {"notes": (*self.notes, *notes)})

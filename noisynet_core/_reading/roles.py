@@ -288,7 +288,7 @@ def _in_blocks(column: Column) -> bool:
 
 
 def _is_positive(column: Column, options: Options) -> bool:
-    return bool((_numbers(column, options)[1:] > 0).mean() > 0.9)
+    return bool((_numbers(column, options) >= 0).mean() > 0.9)
 
 
 def _check_others(roles: Roles, options: Options) -> None:
