@@ -59,7 +59,8 @@ class Store:
             record = {"parts": self._at_start, "ignored": [], "id": uuid.uuid4().hex}
             self._write("function.json", record, replace=False)
         self._record = self._read("function.json", needs="parts")
-        self._refuse(list(_function_differences(self._record, self._at_start)), _IF_RIGHT)
+        sure, self._doubts = _function_differences(self._record, self._at_start)
+        self._refuse(sure, _IF_RIGHT)
 
     def outcomes(self, compute: Callable[[int], Outcome]) -> dict[int, Outcome]:
         """The points saved so far, checked with ``compute``. A damaged one counts as missing."""
@@ -77,11 +78,11 @@ class Store:
             changes = self._changes(points, compute)
             if (version, made_under) == (VERSION, self._record.get("id")):
                 self._refuse(changes, _IF_RIGHT)
-            elif changes:
+            elif changes := changes + self._doubts:
                 maker = "an earlier function" if version == VERSION else f"version {version}"
                 warnings.warn(
                     f"the store {self._folder} keeps {len(points)} of its points from {maker}, "
-                    f"whose numbers differ: {changes[0]}. To compute them afresh, use a new store.",
+                    f"which may not match: {changes[0]}. To compute them afresh, use a new store.",
                     stacklevel=3,
                 )
         return outcomes
@@ -168,15 +169,19 @@ def _setting_differences(found: dict[str, Any], wanted: dict[str, Any]) -> Itera
             yield f"its grid has {name} = {pairs[0][0]!r}, not {pairs[0][1]!r}"
 
 
-def _function_differences(record: dict[str, Any], parts: dict[str, str]) -> Iterator[str]:
-    saved = record["parts"]
-    names = saved.keys() | parts.keys()
-    if "id" not in record:  # 0.1.0 looked deeper, and hashed objects otherwise
-        plain = {name for name in saved if saved[name][0] != "#"}
-        names = {name for name in plain if re.fullmatch(r"function > argument \w+", name)}
-        names |= {name for name in saved.keys() & parts if name in plain or name.endswith("> code")}
-    for name in sorted(names.difference(record["ignored"])):
-        old, new = saved.get(name, "absent"), parts.get(name, "absent")
-        if old != new:
-            hashed = "#" in (old[0], new[0])
-            yield f"[{name}] differs" if hashed else f"[{name}] was {old} and is now {new}"
+def _function_differences(record: dict[str, Any], parts: dict[str, str]) -> tuple[list[str], ...]:
+    """The differences that are sure, and those that may come only from how 0.1.0 hashed objects."""
+    sure, doubts = [], []
+    for name in sorted((record["parts"].keys() | parts).difference(record["ignored"])):
+        old, new = record["parts"].get(name, "absent"), parts.get(name, "absent")
+        if old == new:
+            continue
+        hashed = "#" in (old[0], new[0])
+        text = f"[{name}] differs" if hashed else f"[{name}] was {old} and is now {new}"
+        # 0.1.0 also listed globals, helpers and the library's own code.
+        shared = name in parts or re.fullmatch(r"function > argument \w+", name)
+        if "id" in record or (shared and old != "absent" and (old[0] != "#" or "> code" in name)):
+            sure.append(text)
+        elif old[0] == new[0] == "#":
+            doubts.append(text)
+    return sure, doubts

@@ -33,7 +33,7 @@ def faults(old, new):
         kind_now, default_now = now.pop(name)
         if kind_now not in (kind, "POSITIONAL_OR_KEYWORD"):
             yield f"takes {name} as {kind_now}"
-        if default not in (None, default_now) and (name, default_now) != ("dt", "None"):
+        if default not in (None, default_now) and default_now != "None":  # None: it is now chosen
             yield f"has {name}={default_now}, not {default}"
     for name, (kind, default) in now.items():
         if default is None and not kind.startswith("VAR"):

@@ -74,10 +74,8 @@ def test_a_store_of_the_librarys_own_function_resumes_and_says_that_its_numbers_
     store, study = stored / "ring-store", partial(nc.paper.ring_point, epochs=100)
     before, fresh = contents(store), nc.sweep(study, old.RING_GRID, rng=5)
     for _ in range(2):
-        with warnings.catch_warnings(record=True, action="always") as said:
+        with pytest.warns(UserWarning, match=r"keeps 2 of its points from version 0\.1\.0"):
             result = nc.sweep(study, old.RING_GRID, store=store)
-        warned = any("keeps 2 of its points from version 0.1.0" in str(w.message) for w in said)
-        assert warned == (not result.equals(fresh))
         for k in (0, 1):
             found = {name: result[name].values.flat[k] for name in result}
             assert found == json.loads(before[f"point-{k}.json"])["result"]
@@ -95,6 +93,16 @@ def test_a_store_of_the_librarys_own_function_resumes_and_says_that_its_numbers_
 def test_other_arguments_are_still_refused(stored, function, message):
     with pytest.raises(ValueError, match=message):
         nc.sweep(function, old.RING_GRID, store=stored / "ring-store")
+
+
+@same_bytecode
+def test_another_list_is_announced_even_if_the_check_misses_it(stored):
+    study = partial(old.listed, levels=[5.0, 6.0, 7.0, 8.0])
+    with warnings.catch_warnings(action="error"):
+        nc.sweep(study, {"k": range(4)}, store=stored / "list-store")
+    study.keywords["levels"][1] = 9.0
+    with pytest.warns(UserWarning, match="argument levels] differs"):
+        nc.sweep(study, {"k": range(4)}, store=stored / "list-store")
 
 
 def test_other_code_is_still_refused(stored):

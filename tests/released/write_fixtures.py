@@ -20,6 +20,10 @@ def own(kind, k, rng, scale, shift=0.5):
     return {"x": scale * sum(rng.normal(size=2)[..., i] for i in (0, 1)) + shift, "k2": k * k}
 
 
+def listed(k, rng, levels):
+    return {"x": levels[k]}
+
+
 def half_finished(function, grid, store):
     size = nc.sweep(function, grid, rng=5, store=store).to_dataarray()[0].size
     for k in range(size // 2, size):
@@ -80,6 +84,7 @@ def main():
     design.save("design.json")
     half_finished(partial(nc.paper.ring_point, epochs=100), RING_GRID, "ring-store")
     half_finished(partial(own, scale=2), OWN_GRID, "own-store")
+    half_finished(partial(listed, levels=[5.0, 6.0, 7.0, 8.0]), {"k": range(4)}, "list-store")
     root = Path(nc.__file__).parents[1]
     shutil.copy(root / "_config.yml", ".")
     shutil.copy(root / "book/api.md", ".")
