@@ -181,7 +181,10 @@ def _look_between(job: Job, lanes: Worker, lane: int, h: float, boundary: float)
         when = bridge.crossing(before, after, job.kick[k] ** 2 * h, normal, lanes.streams, lane)
         if when < first:
             winner, first = k, when
-    if first <= 1 or lanes.path[lane] == IDLE:
+    if first <= 1:  # the drift grows on the way, so the path sags below its chord
+        q = job.limit[winner]
+        first += first * (1 - first) * h / 2 * (job.linear[winner] + q * (6 - 5 * job.quintic * q))
+    if np.isfinite(first) or lanes.path[lane] == IDLE:
         _finish(job, lanes, lane, winner, first * h)
 
 

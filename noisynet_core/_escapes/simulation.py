@@ -129,9 +129,10 @@ def _barriers(nu: Floats, eta: Floats, a: float, full: bool) -> Floats:
     return (height - np.minimum.accumulate(height)).max(0) / np.maximum(eta, 1e-150) ** 2
 
 
-def _pace(nu: Floats, eta: Floats, a: float, full: bool, scale: float) -> race.Pace:
+def _pace(nu: Floats, eta: Floats, a: float, full: bool, rivalry: float, scale: float) -> race.Pace:
     barrier = float(_barriers(nu, eta, a, full).min())
-    resting = pace.resting(nu, eta, barrier).max() + 20 * (eta.max() / a) ** 2
+    loudness = np.maximum(eta, math.sqrt(eta @ eta * rivalry / 2))
+    resting = pace.resting(nu, loudness, barrier).max() + 20 * (eta.max() / a) ** 2
     moving = pace.MOVING * math.sqrt(1 + (a > 1) * min(barrier, 25))
     return race.Pace(max(resting, 1e-100) / scale, moving / scale)
 
@@ -188,7 +189,7 @@ def simulate_exits(
     threads, full = thread_count(threads), potential == "full"
     nu, eta, rivalry = np.array(nu, float), np.array(eta, float), coupling * (len(eta) > 1)
     log_time, unit = _log_expected_time(nu, eta, a, x0, potential), step.dt or 1.0
-    following = _pace(nu, eta, a, full, step.scale)
+    following = _pace(nu, eta, a, full, rivalry, step.scale)
 
     def step_at(y: float) -> float:
         return 1 / (following.resting + following.moving * y * y * (1 + full * y * y))

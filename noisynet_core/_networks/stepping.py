@@ -74,14 +74,18 @@ def pace_of(network: Equations, scale: float, tolerance: float = 0.5) -> Pace:
     A, C, D, E, F = (getattr(network, name) for name in "ACDEF")
     source, nu, log_stays = network._ends[0], effective_nu(network), rough_log_stays(network)
     wavering = np.sqrt(idle_sum(network, jitter(network) ** 2) * 2 / (1 + A))
-    each = pace.resting(nu, network.eta, np.maximum(log_stays[source] + np.log(abs(nu) + 1e-99), 0))
+    barrier = np.maximum(log_stays[source] + np.log(np.maximum(nu, 1e-99)), 0)
+    rivals = np.sqrt(np.bincount(source, network.eta**2) * C / 2)[source]
+    each = pace.resting(nu, np.maximum(network.eta, rivals), barrier)
     never = (nu > 0) & (effort.rough_log_time(nu, network.eta) > log_stays[source] + 20)
     resting = np.zeros(len(network.nodes))
     np.maximum.at(resting, source, np.where(never, 0, each))
     # Noise on the source's p and on the idle edges makes an exit's growth rate waver.
     resting += 200 * (((1 + A) * network.eta_p / F) ** 2 + (C * wavering) ** 2)
-    resting += 5 * max(0, 5 - tolerance / max(unrest(network), 1e-9))  # jitter may decide a visit
-    stiffness = max(1, (1 + A) / 1.5, C / 2, D / 10, E / 4, F / 2, 2.5 * E / D)
+    # Where a ball is only a few kicks wider than the jitter, a moment may decide a visit.
+    room = math.sqrt(max(tolerance**2 - unrest(network) ** 2, 0))
+    resting += 3 * max(0, 7 - room / max(network.eta.max(), network.eta_p, 1e-99))
+    stiffness = max(1 - 1.5 * nu.min(), 1, (1 + A) / 1.5, C / 2, D / 10, E / 4, F / 2, 2.5 * E / D)
     return Pace(
         resting=np.maximum(resting, _SLOWEST_PACE) / scale,
         idle=idle_sum(network, jitter(network)),
