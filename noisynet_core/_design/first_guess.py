@@ -20,7 +20,7 @@ from noisynet_core._networks.equations import effective_nu, jitter
 from noisynet_core._networks.prediction import FINISH
 
 LEAST_NOISE, MOST_NOISE = 1e-60, 0.2
-_USUAL_STAY = 50.0  # long enough that the step's bias on a passage is under half a percent
+_USUAL_STAY = 50.0  # long enough that a passage is a small part of it
 _LEAST_STAY = 8.0  # about what MOST_NOISE gives
 _MILD, _SEVERE = np.log(1.25), np.log(1.8)  # how much the idle edges may lengthen a wait
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._chains.chain import MarkovChain
+from noisynet_core._escapes.pace import Step
 from noisynet_core._networks.equations import effective_nu
 from noisynet_core._networks.network import Network
 
@@ -22,7 +23,7 @@ class Problem:
     compensated: bool  # whether each edge's ν is lowered by the idle edges' shift
     shares: Floats  # each node's share of a sample
     eta_p: float
-    dt: float
+    step: Step
     threads: int
 
     @cached_property
@@ -68,5 +69,5 @@ class Problem:
         network = Network(edges, nu=self.nu[self.owner], eta=eta, eta_p=self.eta_p, nodes=states)
         if not self.compensated:
             return network
-        nu = 2 * network.nu - effective_nu(network)
+        nu = 2 * network.nu - effective_nu(network, self.step.dt or 0)
         return Network(edges, nu=nu, eta=eta, eta_p=self.eta_p, nodes=states)

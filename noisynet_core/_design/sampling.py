@@ -1,23 +1,31 @@
-"""Sampling each node on its own, so that one the chain rarely visits is measured like the rest."""
+"""Sampling each node on its own, so that one the chain rarely visits is measured like the rest.
 
-from collections.abc import Callable
+A sample is cut into batches of a fixed size, each with its own seed. So it is the same whether
+they run here, on threads or on a cluster.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints
+from noisynet_core._base.running import as_worker
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._escapes.pace import Step
 from noisynet_core._escapes.race import Race
 from noisynet_core._networks.equations import effective_nu
-from noisynet_core._networks.itinerary import Itinerary
 from noisynet_core._networks.memory import Memory
 from noisynet_core._networks.network import Network
 from noisynet_core._networks.prediction import FINISH
 from noisynet_core._networks.walks import run_walks
 
-_BATCH = 500_000  # epochs held in memory at once
+_RACES, _EPOCHS = 100_000, 20_000  # in a batch
 _MEMORY_WALK = 4  # epochs
+
+Draw = Callable[[int, int, int | None], tuple[Ints, Floats]]  # from a size, a seed and threads
 
 
 @dataclass(eq=False)
@@ -32,11 +40,6 @@ class Tally:
     def empty(cls, problem: Problem) -> "Tally":
         n = len(problem.active)
         return cls(np.zeros((n, len(problem.chain.states))), np.zeros(n), np.zeros(n))
-
-    def add(self, node: int, targets: Ints, durations: Floats) -> None:
-        self.jumps[node] += np.bincount(targets, minlength=self.jumps.shape[1])
-        self.time[node] += durations.sum()
-        self.time_squared[node] += (durations**2).sum()
 
     @property
     def visits(self) -> Floats:
@@ -55,54 +58,86 @@ class Tally:
         return self.jumps / self.visits[:, None]
 
 
+def _races(
+    race: Race, targets: Ints, passage: float, size: int, seed: int, threads: int | None
+) -> tuple[Ints, Floats]:
+    run = race.simulate(size, rng=seed, threads=threads)
+    return targets[run.directions], run.times + passage
+
+
+def _epochs(
+    network: Network, node: int, step: Step, size: int, seed: int, threads: int | None
+) -> tuple[Ints, Floats]:
+    starts, quotas = np.full(size, node), np.full(size, 1)
+    run = run_walks(network, starts, quotas, step, VISIT_RADIUS, seed, threads)
+    here = run.source == node  # under strong noise a walk can arrive at another node instead
+    return run.target[here], run.duration[here]
+
+
+def design_batch(
+    draw: Draw, size: int, seed: int, threads: int | None
+) -> tuple[Ints, float, float]:
+    """What a worker runs: the jumps to each state, and the sums of the durations."""
+    with as_worker():
+        targets, durations = draw(size, seed, threads)
+    return np.bincount(targets), durations.sum(), (durations**2).sum()
+
+
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """Draws samples from one stream of random numbers, and reports the steps that they took."""
+    """Draws samples from one stream of seeds, and reports the epochs as they are done."""
 
     problem: Problem
     passage: float
     rng: np.random.Generator
-    report: Callable[[float], object] = float
+    report: Callable[[int], object] = int
+    executor: Executor | None = None
 
     def races(self, network: Network, n: int, nu: Floats | None = None) -> Tally:
         """``n`` coupled races at each node. They cost far less than epochs of the network."""
         problem, tally = self.problem, Tally.empty(self.problem)
-        nu = effective_nu(network) if nu is None else nu
-        dt = min(0.2, 0.019 / max(np.abs(nu).max(), 10 * network.eta.max() ** 2, 0.01))
-        for node, out in enumerate(problem.exits):
+        nu = effective_nu(network, problem.step.dt or 0) if nu is None else nu
+        draws: list[Draw] = []
+        for out in problem.exits:
             race = Race(nu[out], network.eta[out], a=FINISH, coupling=network.C)
-            for size in _batches(int(problem.sizes(n)[node])):
-                run = race.simulate(size, dt=dt, rng=self.rng, threads=problem.threads)
-                tally.add(node, problem.ends[1, out[run.directions]], run.times + self.passage)
+            draws.append(partial(_races, race, problem.ends[1, out], self.passage))
+        for _ in self._add(tally, draws, n, _RACES):
+            self.report(0)
         return tally
 
     def epochs(
-        self, network: Network, n: int | Ints, dt: float, tally: Tally | None = None
+        self, network: Network, n: int | Ints, tally: Tally | None = None, step: Step | None = None
     ) -> Tally:
         """``n`` epochs of the full network at each node, added to ``tally`` if one is given."""
         problem = self.problem
-        tally = tally or Tally.empty(problem)
-        for node, wanted in enumerate(problem.sizes(n)):
-            for size in _batches(int(wanted)):
-                run = self._walks(network, np.full(size, problem.active[node]), 1, dt)
-                # Under strong noise a walk can arrive at another node than it set out for.
-                here = run.source == problem.active[node]
-                tally.add(node, run.target[here], run.duration[here])
+        tally, step = tally or Tally.empty(problem), step or problem.step
+        draws: list[Draw] = [partial(_epochs, network, j, step) for j in problem.active.tolist()]
+        for size in self._add(tally, draws, n, _EPOCHS):
+            self.report(size)
         return tally
 
     def memory(self, network: Network, n: int) -> Memory | None:
         """The memory test, on about ``n`` epochs a node; None if no walk makes two jumps."""
-        starts = np.repeat(self.problem.active, self.problem.sizes(max(1, n // _MEMORY_WALK)))
-        run = self._walks(network, starts, _MEMORY_WALK, self.problem.dt)
+        problem = self.problem
+        starts = np.repeat(problem.active, problem.sizes(max(1, n // _MEMORY_WALK)))
+        quotas = np.full(len(starts), _MEMORY_WALK)
+        settings = problem.step, VISIT_RADIUS, self.rng, problem.threads
+        run = run_walks(network, starts, quotas, *settings)
         return run.memory() if (np.diff(run.path) == 0).any() else None
 
-    def _walks(self, network: Network, starts: Ints, epochs: int, dt: float) -> Itinerary:
-        quotas = np.full(len(starts), epochs)
-        threads = self.problem.threads
-        run = run_walks(network, starts, quotas, Step(dt), VISIT_RADIUS, self.rng, threads)
-        self.report(run.duration.sum() / dt)
-        return run
-
-
-def _batches(n: int) -> list[int]:
-    return [min(_BATCH, n - done) for done in range(0, n, _BATCH)]
+    def _add(self, tally: Tally, draws: list[Draw], n: int | Ints, batch: int) -> Iterator[int]:
+        """Add each node's sample to the tally, and yield each batch's size."""
+        plan = [
+            (node, min(batch, wanted - done), int(self.rng.integers(2**63)))
+            for node, wanted in enumerate(self.problem.sizes(n).tolist())
+            for done in range(0, wanted, batch)
+        ]
+        threads = None if self.executor else self.problem.threads
+        calls = [(draws[node], size, seed, threads) for node, size, seed in plan]
+        mapped = self.executor.map if self.executor else map
+        results = mapped(design_batch, *zip(*calls, strict=True)) if calls else ()
+        for (node, size, _), (jumps, time, time_squared) in zip(plan, results, strict=True):
+            tally.jumps[node, : len(jumps)] += jumps
+            tally.time[node] += time
+            tally.time_squared[node] += time_squared
+            yield size

@@ -13,16 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats
-from noisynet_core._base.running import progress, thread_count
+from noisynet_core._base.running import as_executor, progress, thread_count
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._design import correcting, verifying
 from noisynet_core._design.first_guess import LEAST_NOISE, Guess, NodeModel
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._design.result import Design
 from noisynet_core._design.sampling import Sampler, Tally
-from noisynet_core._escapes import effort
+from noisynet_core._escapes import effort, pace
 from noisynet_core._networks import stepping
 
 MOST_EDGES = 2000
@@ -53,7 +52,7 @@ def design_chain(
     shares
         Each state's share, up to 1, of every sample. Its tolerances widen as 1/√share.
     """
-    problem = _problem(chain, nu, shares, eta_p, dt, threads)
+    problem, executor = _problem(chain, nu, shares, eta_p, dt, threads), as_executor(executor)
     tolerances, model = (probability_tolerance, residence_tolerance), NodeModel(problem)
     least = max(3.4 / tolerances[0] ** 2, 12.5 / tolerances[1] ** 2, 400)
     _refuse_if_endless(problem, problem.stays * (time_scale or 50 / problem.stays.min()), least)
@@ -61,12 +60,13 @@ def design_chain(
     _refuse_if_endless(problem, guess.stays, least)
     n = _sample_size(problem, guess.stays, least)
     target = verifying.Target(problem, problem.stays * scale, *tolerances)
-    steps = round(_PASSES * n * (guess.stays * problem.shares).sum() / problem.dt)
-    with progress(steps, "step", "design") as bar:
-        sampler = Sampler(problem, model.passage, rng, lambda steps: bar.update(round(steps)))
+    with progress(round(_PASSES * n * problem.shares.sum()), "epoch", "design") as bar:
+        sampler = Sampler(problem, model.passage, rng, bar.update, executor)
         log_eta, tally = _search(model, guess, target, sampler, n)
         network = problem.network(np.exp(log_eta))
         achieved, halved = verifying.complete(target, sampler, network, tally, n)
+    if dt is not None:
+        stepping.warn_of_bias(network, dt, problem.active)
     shortfalls = verifying.shortfalls(target, tally, halved, achieved, slower)
     return Design(
         network=network,
@@ -106,19 +106,28 @@ def _problem(
         compensated=np.ndim(nu) > 0,
         shares=np.ones(active.sum()) if shares is None else shares[active],
         eta_p=eta_p,
-        dt=0.05 if dt is None else checks.number("dt", dt),
+        step=pace.check_step(dt, 1.0),
         threads=thread_count(threads),
     )
-    stepping.check_step(problem.network(np.zeros(edges)), problem.dt)
+    stepping.check_step(problem.network(np.zeros(edges)), dt)
     return problem
 
 
+def _steps(problem: Problem, stays: Floats) -> Floats:
+    """About how many steps an epoch of each node takes."""
+    network = problem.network(np.clip(1 / stays, LEAST_NOISE, 0.02)[problem.owner])
+    passages = 0 if problem.step.dt else 100
+    return passages + stays / stepping.resting_steps(network, problem.step)[problem.active]
+
+
 def _refuse_if_endless(problem: Problem, stays: Floats, n: float) -> None:
+    steps = _steps(problem, stays)
+    node = steps.argmax()
     effort.refuse_if_endless(
-        float(np.log(stays.max())),
+        float(np.log(stays[node])),
         _PASSES * n,
-        problem.dt,
-        f"at state {problem.chain.states[problem.active[stays.argmax()]]!r}",
+        stays[node] / steps[node],
+        f"at state {problem.chain.states[problem.active[node]]!r}",
         "Use a smaller time_scale or wider tolerances, or treat that state as absorbing.",
     )
     if (-problem.nu * stays).max() > -np.log(LEAST_NOISE) - 15:
@@ -152,19 +161,15 @@ def _first_guess(
 
 def _sample_size(problem: Problem, stays: Floats, least: float) -> int:
     """Epochs a node in a verification: about what it takes to pass, or more where that is cheap."""
-    work = (
-        (stays * problem.shares).sum()
-        / problem.dt
-        * (len(problem.chain.states) + len(problem.odds))
-    )
-    if work * least * _PASSES > 5e12:
+    work = _steps(problem, stays) @ problem.shares * (len(problem.chain.states) + len(problem.odds))
+    if work * least * _PASSES > 3e12:
         warnings.warn(
             "this design may take an hour or more on a laptop; tolerances twice as wide take a "
             "quarter of the time",
             UserWarning,
             stacklevel=4,
         )
-    return round(least * np.clip(2.5e5 / work, 1, 2))
+    return round(least * min(max(5e4 / float(work), 1), 2))
 
 
 def _search(
@@ -180,14 +185,12 @@ def _search(
             if correcting.agrees(problem, tally, guess.stays):
                 break
     for _ in range(6):
-        tally = sampler.epochs(problem.network(np.exp(log_eta)), n // 12, problem.dt)
+        tally = sampler.epochs(problem.network(np.exp(log_eta)), n // 12)
         if correcting.agrees(problem, tally, guess.stays):
             break
         log_eta = corrected(log_eta, tally, cautious=True)
         tally = Tally.empty(problem)
-    tally = sampler.epochs(
-        problem.network(np.exp(log_eta)), problem.pooled(n // 2), problem.dt, tally
-    )
+    tally = sampler.epochs(problem.network(np.exp(log_eta)), problem.pooled(n // 2), tally)
     log_eta = corrected(log_eta, tally, cautious=True)
     attempts = []
     for _ in range(_ATTEMPTS if np.allclose(guess.stays, target.stays) else 1):

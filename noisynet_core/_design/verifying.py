@@ -13,7 +13,9 @@ from noisynet_core._base.display import with_error
 from noisynet_core._design.evidence import Achieved, Statistics
 from noisynet_core._design.problem import Problem
 from noisynet_core._design.sampling import Sampler, Tally
+from noisynet_core._escapes.pace import Step
 from noisynet_core._networks.network import Network
+from noisynet_core._networks.stepping import pace_of
 
 _Z = 2.5
 _MOST_OFF_GRAPH = 1e-3
@@ -44,25 +46,24 @@ class Target:
 
 def measure(target: Target, sampler: Sampler, network: Network, n: int) -> Tally:
     """Sample until each node has passed, one has failed, or the sample is nine times ``n``."""
-    dt = target.problem.dt
     size = round(0.6 * n)
-    tally = sampler.epochs(network, size, dt)
+    tally = sampler.epochs(network, size)
     for stage in range(8):
         undecided = target.worst(tally) > 1
         if not undecided.any() or target.worst(tally, -_Z).max() > 1:
             break
-        sampler.epochs(network, undecided * round(0.4 * size * 1.4**stage), dt, tally)
+        sampler.epochs(network, undecided * round(0.4 * size * 1.4**stage), tally)
     return tally
 
 
-def _statistics(problem: Problem, tally: Tally, dt: float) -> Statistics:
+def _statistics(problem: Problem, network: Network, tally: Tally, step: Step) -> Statistics:
     def by_state(values: Floats, absorbing: float = 0.0) -> Floats:
         whole = np.full((len(problem.chain.states), *values.shape[1:]), absorbing)
         whole[problem.active] = values
         return frozen(whole)
 
     return Statistics(
-        dt=dt,
+        dt=step.dt or pace_of(network, step.scale).shortest,
         visits=frozen(by_state(tally.visits).astype(np.int64)),
         mean_residence=by_state(tally.stay, np.inf),
         mean_residence_se=by_state(tally.stay_se),
@@ -76,12 +77,12 @@ def complete(
 ) -> tuple[Achieved, Tally]:
     """Add the checks of memory and of the step to a measurement."""
     problem = target.problem
-    halved = sampler.epochs(network, problem.pooled(n // 8), problem.dt / 2)
+    halved = sampler.epochs(network, problem.pooled(n // 8), step=problem.step.halved())
     achieved = Achieved(
-        **vars(_statistics(problem, tally, problem.dt)),
+        **vars(_statistics(problem, network, tally, problem.step)),
         off_graph=int(tally.jumps[problem.chain.jumps[problem.active] == 0].sum()),
         memory=sampler.memory(network, problem.pooled(n // 10)),
-        half_step=_statistics(problem, halved, problem.dt / 2),
+        half_step=_statistics(problem, network, halved, problem.step.halved()),
     )
     return achieved, halved
 
@@ -110,11 +111,10 @@ def shortfalls(
             f"The jumps have memory (ε = {memory.epsilon:.2g}): use a nu closer to 0, or {slower}."
         )
     if not found:
+        remedy = "leave dt out, or use a shorter one" if problem.step.dt else slower
         for node in np.flatnonzero(target.worst(halved, -4) > 1):
-            found.append(
-                f"Node {states[problem.active[node]]!r} misses its target once the step is halved: "
-                f"use dt={problem.dt / 2:g}, or {slower}."
-            )
+            state = states[problem.active[node]]
+            found.append(f"Node {state!r} misses its target once the step is halved: {remedy}.")
     return found
 
 

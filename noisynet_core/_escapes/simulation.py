@@ -9,6 +9,7 @@ overestimates the escape time by O(√dt). Moving the boundary in by 0.5826 η �
 import math
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,7 @@ from noisynet_core._base.checks import Floats, Seed
 from noisynet_core._base.display import Shown, Table, with_error
 from noisynet_core._base.running import progress, thread_count
 from noisynet_core._engine import normals, race
-from noisynet_core._escapes import effort, pace
-from noisynet_core._escapes.exact.cumulants import log_mean
-from noisynet_core._escapes.exact.values import diffusion
+from noisynet_core._escapes import effort, pace, steps
 
 _OVERSHOOT = 0.5825971579390107  # -ζ(1/2)/√(2π): a Gaussian walk's mean overshoot, in steps
 
@@ -122,53 +121,6 @@ class Exits(Shown):
         return Table(title, list(columns), list(zip(*columns.values(), strict=True)), [note])
 
 
-def _barriers(nu: Floats, eta: Floats, a: float, full: bool) -> Floats:
-    """Each exit's 2ΔV/η², for the highest climb on its way out."""
-    square = np.append(0, np.geomspace(1e-12, 1, 400))[:, None] * a * a
-    height = square * (nu - square + full * square**2 / 3)
-    return (height - np.minimum.accumulate(height)).max(0) / np.maximum(eta, 1e-150) ** 2
-
-
-def _pace(nu: Floats, eta: Floats, a: float, full: bool, rivalry: float, scale: float) -> race.Pace:
-    barrier = float(_barriers(nu, eta, a, full).min())
-    loudness = np.maximum(eta, math.sqrt(eta @ eta * rivalry / 2))
-    resting = pace.resting(nu, loudness, barrier).max() + 20 * (eta.max() / a) ** 2
-    moving = pace.MOVING * math.sqrt(1 + (a > 1) * min(barrier, 25))
-    return race.Pace(max(resting, 1e-100) / scale, moving / scale)
-
-
-def _fine_step(nu: Floats, eta: Floats, a: float, x0: float, log_time: float) -> float:
-    """The fixed step at which the bias may reach 1%."""
-    rate = max(abs(nu).max() / 2, max(a**2, a**4) / 6, (eta.max() / (a - abs(x0))) ** 2)
-    return 0.01 / rate
-
-
-def _check_step(
-    dt: float, fine: float, nu: Floats, eta: Floats, gap: float, corrected: bool
-) -> None:
-    """Refuse a fixed step that cannot resolve the problem, and warn of one that barely does."""
-    where = f"nu={nu[np.abs(nu).argmax()]:g}, eta={eta.max():g} and a boundary {gap:g} away"
-    if dt > 25 * fine:
-        raise ValueError(f"dt={dt:g} is too long for {where}; use dt={0.9 * fine:.2g} or less")
-    if corrected and dt > fine * (1 + 1e-9):
-        warnings.warn(
-            f"dt={dt:g} may bias the times by over 1% for {where}; use dt={0.9 * fine:.2g} or less",
-            RuntimeWarning,
-            stacklevel=4,
-        )
-
-
-def _log_expected_time(nu: Floats, eta: Floats, a: float, x0: float, potential: str) -> float:
-    """The log mean time of the quickest exit on its own, which bounds that of the race."""
-    rough = effort.rough_log_time(nu, eta)
-    if not eta.any():
-        return math.inf
-    if a <= 1 and rough.min() < 10:
-        return float(rough.min())
-    exits = {*zip(nu[eta > 0], eta[eta > 0], strict=True)}
-    return min(log_mean(diffusion(*each, a, potential == "full"), abs(x0)) for each in exits)
-
-
 def simulate_exits(
     *,
     nu: Floats,
@@ -186,14 +138,10 @@ def simulate_exits(
 ) -> Exits:
     """Run ``n`` races of a model that its caller has checked."""
     n = checks.count("n", n, at_most=effort.MOST_RESULTS)
-    threads, full = thread_count(threads), potential == "full"
-    nu, eta, rivalry = np.array(nu, float), np.array(eta, float), coupling * (len(eta) > 1)
-    log_time, unit = _log_expected_time(nu, eta, a, x0, potential), step.dt or 1.0
-    following = _pace(nu, eta, a, full, rivalry, step.scale)
-
-    def step_at(y: float) -> float:
-        return 1 / (following.resting + following.moving * y * y * (1 + full * y * y))
-
+    nu, eta, threads = np.array(nu, float), np.array(eta, float), thread_count(threads)
+    course = steps.Course(nu, eta, a, x0, potential == "full", coupling * (len(eta) > 1))
+    log_time, following = steps.log_expected_time(course), steps.pace_of(course, step.scale)
+    unit, step_at = step.dt or 1.0, partial(steps.step_at, course, following)
     most_time = math.inf
     if max_time is not None and max_time != math.inf:
         max_time = checks.number("max_time", max_time, above=0, at_least=step.dt)
@@ -202,22 +150,21 @@ def simulate_exits(
     effort.refuse_if_endless(
         log_time,
         n,
-        step.dt or step_at(min(a, 1.0) * (a > 1)),
+        step.dt or step_at(a > 1),
         "of a path",
         "Use the exact solver (mean_escape_time, Escape.mean or Race.solve), or set a shorter "
         "max_time or fewer paths.",
     )
-    fine = _fine_step(nu, eta, a, x0, log_time)
     if step.dt is not None:
-        _check_step(step.dt, fine, nu, eta, a - abs(x0), boundary_correction)
+        steps.check_fixed_step(course, step.dt, boundary_correction)
     kick = eta * math.sqrt(unit)
     job = race.Job(
         linear=(step.dt is not None) - nu * unit,
         kick=kick,
         limit=(a - _OVERSHOOT * kick * bool(step.dt and boundary_correction)) ** 2,
-        cubic=(2 + rivalry) * unit,
-        quintic=unit * full,
-        coupling=rivalry * unit,
+        cubic=(2 + course.coupling) * unit,
+        quintic=unit * course.full,
+        coupling=course.coupling * unit,
         start=float(x0),
         first_step=step_at(x0),
         most_time=float(most_time),
@@ -228,9 +175,8 @@ def simulate_exits(
     )
     with progress(n, "path") as bar:
         race.run(job, following if step.dt is None else None, threads, bar.update)
-    times = job.times * unit
     return Exits(
-        times=checks.frozen(times),
+        times=checks.frozen(job.times * unit),
         sides=checks.frozen(job.side),
         directions=checks.frozen(job.winner),
         nu=checks.frozen(nu),
@@ -239,7 +185,7 @@ def simulate_exits(
         x0=x0,
         potential=potential,
         coupling=coupling,
-        dt=step.dt or min(step_at(a), fine * step.scale),
+        dt=step.dt or min(step_at(a), steps.resolving_step(course) * step.scale),
         max_time=max_time,
         boundary_correction=bool(boundary_correction),
         step_scale=step.scale if step.dt is None else None,
