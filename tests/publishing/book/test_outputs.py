@@ -19,6 +19,11 @@ page = nb.start(globals())
 """
 DRAW = "page.figure(Figure((1, 1)), '{}', caption='Blank.', alt='Nothing')"
 CITE = "page.say('As [they](../book/references.bib#stone1990) show in [it](#figure-late).')"
+JUDGE = """
+verdicts = nb.Verdicts()
+verdicts.misprint("Lemma", "It is $x < 1$.", "It is *two*.", printed=False, amended=True)
+verdicts.summarise("The moral.")
+"""
 
 
 def write(path, prose, *code):
@@ -41,7 +46,12 @@ def book(tmp_path_factory):
         "format: jb-book\nroot: notebooks/z\noptions: {numbered: 1}\n"
         "chapters:\n- file: notebooks/a\n- file: book/bibliography\n"
     )
-    write(folder / "notebooks/z.ipynb", "# Z\n\nSee [that](a.ipynb#figure-late).", DRAW.format("x"))
+    write(
+        folder / "notebooks/z.ipynb",
+        "# Z\n\nSee [that](a.ipynb#figure-late).",
+        DRAW.format("x"),
+        JUDGE,
+    )
     write(folder / "notebooks/a.ipynb", "# A", DRAW.format("early"), CITE, DRAW.format("late"))
     assert main(["book", str(folder)]) == 0
     return folder
@@ -84,3 +94,12 @@ def test_a_link_to_no_figure_is_a_warning(monkeypatch):
     )
     with_references("[it](../notebooks/a.ipynb#figure-lost)", "docs/page", {})
     assert warnings == ["notebooks/a has no figure 'lost'"]
+
+
+def test_the_count_stands_before_statements_that_open(book):
+    tally, claim = article(book, "z").select(".nc-tally-output, details.nc-claim")
+    assert "1 Misprint" in tally.text
+    assert claim.summary.select_one(".nc-verdict").text == "Misprint"
+    assert claim.summary.select_one(".math")
+    assert claim.em.text == "two"
+    assert claim.em not in claim.summary.descendants
