@@ -1,4 +1,4 @@
-"""``noisynet design FILE``: find the noise that realises a chain, verify it, and save it."""
+"""``noisynet design FILE``: find a network for a chain or a recording, verify it, and save it."""
 
 import argparse
 import os
@@ -7,32 +7,49 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from noisynet_core._cli.chain import add_reading_options, chain_from
+from noisynet_core._base.files import atomic, user_path
+from noisynet_core._cli.chain import add_reading_options, source_from
 
 if TYPE_CHECKING:
     from noisynet_core._design.result import Design
 
 _PICTURES = (".png", ".pdf", ".svg")
+_TOLERANCES = {
+    "probability": "in a jump probability (default 0.01)",
+    "residence": "in a mean stay, as a fraction (default 0.02; for distributions 0.05)",
+    "distance": "in the law of the stays, by Kolmogorov-Smirnov (distributions; default 0.03)",
+    "memory": "in a jump probability given the previous state (distributions; default 0.05)",
+}
 
 
 def register(commands: Any) -> None:
     parser = commands.add_parser(
         "design",
-        help="find the noise amplitudes that realise a Markov chain",
-        description="Find one noise amplitude an edge that realises a chain, and verify it on the "
-        "full network. If that fails, the best design is saved and the exit status is 1.",
+        help="find a network that follows a Markov chain or a recording",
+        description="Find the noise with which a network follows a chain or a recording, and "
+        "verify it on the full network. If that fails, the best design is saved and the exit "
+        "status is 1.",
     )
     add_reading_options(parser)
     add = parser.add_argument
+    add(
+        "--match",
+        choices=("means", "distributions"),
+        default="means",
+        help="mean stays and jump probabilities (default); or, with several nodes a state, a "
+        "recording's laws of stays and its memory too",
+    )
     add("--nu", type=float, default=0.0, help="heteroclinic below 0, excitable above (default 0)")
     add("--seed", type=int, help="fixes the result (default: a fresh one, saved with the design)")
-    add("--out", type=Path, default=Path("design.json"), help="default: design.json")
-    add("--plot", type=Path, help="draw the graph and the misses in this .png, .pdf or .svg file")
-    add("--time-scale", type=float, help="model time per unit of the chain's (default: chosen)")
-    add("--probability-tolerance", type=float, default=0.01, help="absolute (default 0.01)")
-    add("--residence-tolerance", type=float, default=0.02, help="relative (default 0.02)")
+    add("--out", type=user_path, default="design.json", help="default: design.json")
+    add("--plot", type=user_path, help="draw the design in this .png, .pdf or .svg file")
+    add("--html", type=user_path, help="write a web page on which the network runs")
+    add("--time-scale", type=float, help="model time per unit of the data's (default: chosen)")
     add("--dt", type=float, help="a fixed step (default: the step follows the path)")
     add("--threads", type=int, help="default: every core")
+    add = parser.add_argument_group("the misses allowed").add_argument
+    for name, about in _TOLERANCES.items():
+        add(f"--{name}-tolerance", type=float, metavar="MISS", help=about)
     parser.set_defaults(run=run)
 
 
@@ -40,8 +57,8 @@ def _check_outputs(options: argparse.Namespace) -> None:
     """Fail now, rather than after minutes of work."""
     if options.plot and options.plot.suffix.lower() not in _PICTURES:
         raise ValueError(f"--plot {options.plot} must end in {', '.join(_PICTURES)}")
-    taken = {Path(file).resolve() for file in options.files}
-    for path in filter(None, (options.out, options.plot)):
+    taken = {user_path(file).resolve() for file in options.files}
+    for path in filter(None, (options.out, options.plot, options.html)):
         place = path.resolve()
         if place in taken:
             raise ValueError(f"{path} would overwrite another of this command's files; rename it")
@@ -51,42 +68,31 @@ def _check_outputs(options: argparse.Namespace) -> None:
 
 
 def _draw(design: "Design", path: Path) -> None:
-    from matplotlib.figure import Figure
-
     from noisynet_core import plots
-    from noisynet_core._base.files import atomic
 
-    figure = Figure(figsize=(10, 5), layout="constrained")
-    axes = figure.subplot_mosaic([["graph", "probability"], ["graph", "residence"]])
-    plots.graph(design.network, probabilities=design.achieved.transition_matrix, ax=axes["graph"])
-    for quantity in ("probability", "residence"):
-        plots.achieved(design, quantity=quantity, ax=axes[quantity])
     with atomic(path) as scratch:
-        figure.savefig(scratch, dpi=150, format=path.suffix[1:].lower())
+        plots.overview(design).savefig(scratch, dpi=150, format=path.suffix[1:].lower())
 
 
 def run(options: argparse.Namespace) -> int:
     from noisynet_core._design.realising import realise
+    from noisynet_core._publishing.live.standalone import save_page
+    from noisynet_core._reading.sources import as_chain, as_recording
 
     _check_outputs(options)
-    chain = chain_from(options)
-    print(chain, end="\n\n", flush=True)
+    target = (as_chain if options.match == "means" else as_recording)(source_from(options))
+    print(target, end="\n\n", flush=True)
+    names = ["match", "nu", "time_scale", "dt", "threads", *(f"{k}_tolerance" for k in _TOLERANCES)]
+    given = {name: value for name in names if (value := getattr(options, name)) is not None}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the design did not converge")  # the report says so
-        design = realise(
-            chain,
-            nu=options.nu,
-            time_scale=options.time_scale,
-            probability_tolerance=options.probability_tolerance,
-            residence_tolerance=options.residence_tolerance,
-            dt=options.dt,
-            rng=options.seed,
-            threads=options.threads,
-        )
+        design = realise(target, rng=options.seed, **given)
     design.save(options.out)
     print(design, f"Saved {options.out}", sep="\n")
     if options.plot:
         _draw(design, options.plot)
+    if options.html:
+        save_page(design, options.html)
     if not design.converged:
         print(f"noisynet: not converged. {design.shortfalls[0]}", file=sys.stderr)
     return 0 if design.converged else 1

@@ -13,7 +13,7 @@ from noisynet_core._design.phases.matching import design_recording
 from noisynet_core._design.phases.observed import Tolerances
 from noisynet_core._design.result import Design
 from noisynet_core._design.search import design_chain
-from noisynet_core._reading.sources import as_chain
+from noisynet_core._reading.sources import as_chain, as_recording
 
 
 def realise(
@@ -59,6 +59,7 @@ def realise(
         a jump probability given the previous state (0.05). A small recording widens all four.
     step
         For distributions: the grid on which the stays were scored. By default it is found.
+        A file or table is read with it, as by ``read_recording``.
     eta_p
         The noise on the node cells: by default 0.001 for means, and 0.0001 for distributions.
     dt, rng, threads
@@ -99,7 +100,7 @@ def realise(
     if means:
         _refuse(distance_tolerance=distance_tolerance, memory_tolerance=memory_tolerance, step=step)
         design = design_chain(
-            chain.chain() if isinstance(chain, Recording) else as_chain(chain),
+            as_chain(chain),
             nu=nu,
             probability_tolerance=asked.probability,
             residence_tolerance=asked.residence,
@@ -109,7 +110,8 @@ def realise(
         raise ValueError(f"match='distributions' chooses each node's nu, so leave out nu={nu:g}")
     else:
         step = None if step is None else checks.number("step", step, above=0)
-        design = design_recording(chain, step, asked, **settings)
+        recording = chain if isinstance(chain, Recording) else as_recording(chain, step=step)
+        design = design_recording(recording, step, asked, **settings)
     if not design.converged:
         message = f"the design did not converge. {design.shortfalls[0]}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)

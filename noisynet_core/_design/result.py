@@ -13,7 +13,7 @@ from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.recording import Recording
 from noisynet_core._design import storage
 from noisynet_core._design.evidence import Achieved, Fit
-from noisynet_core._design.surrogates import Recorder, long_run
+from noisynet_core._design.surrogates import Recorder, openings
 from noisynet_core._escapes.effort import MOST_RESULTS
 from noisynet_core._networks.network import Network
 
@@ -62,8 +62,9 @@ class Design(Shown):
     def simulate(self, stays: int, *, rng: Seed = None, threads: int | None = None) -> Recording:
         """Surrogate data: so many stays of the full network, in the data's states and unit of time.
 
-        The stays are shared among independent records of about 1,000 or more, each of which ends in
-        a cut stay. Their lengths are not rounded to the data's grid. The limit is 20 million.
+        Up to 20 million stays are shared among independent records, each of which ends in a cut
+        stay. A record holds about 1,000 or more, unless it can reach a state with no way back.
+        Lengths are not rounded to the data's grid.
         """
         stays = checks.count("stays", stays, at_most=MOST_RESULTS // 10)
         settings = (
@@ -76,8 +77,7 @@ class Design(Shown):
         recorder = Recorder(self.network, self.node_states, *settings)
         if self.fit:
             return recorder.record(stays, self.fit.opening, self.fit.longest, self.fit.unit)
-        visits = long_run(self.chain)
-        return recorder.record(stays, self.chain.jumps.sum(1) if visits is None else visits)
+        return recorder.record(stays, *openings(self.chain))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design as JSON, atomically. ``load_design`` reads it back."""

@@ -58,8 +58,8 @@ def design_recording(
         # The designer's samples correct far more finely than they verify, and the verdict is ours.
         design = builder.design(
             nu,
-            probability_tolerance=1.5 * max(asked.probability, _least(phases, "probability") / 2),
-            residence_tolerance=0.6 * max(asked.residence, _least(phases, "residence") / 2),
+            probability_tolerance=1.5 * _aim(phases, "probability"),
+            residence_tolerance=0.7 * min(_aim(phases, "residence"), _aim(phases, "distance")),
         )
         record = partial(builder.recorder(design).record, opening=opening, longest=longest)
         found = comparing.verify(phases.seen, means, record, 64 * (longest or 0))
@@ -154,8 +154,12 @@ class _Builder:
         return dict(zip(active.tolist(), stays, strict=True))
 
 
-def _least(phases: Phases, name: str) -> float:
-    return min(getattr(seen.allowed, name) for seen in phases.seen.values())
+def _aim(phases: Phases, name: str) -> float:
+    """A tolerance as asked, unless every state widens it more than twofold."""
+    return min(
+        max(getattr(seen.asked, name), getattr(seen.allowed, name) / 2)
+        for seen in phases.seen.values()
+    )
 
 
 def _opening(recording: Recording, chain: MarkovChain, nodes: Nodes) -> tuple[Floats, int | None]:
@@ -166,7 +170,7 @@ def _opening(recording: Recording, chain: MarkovChain, nodes: Nodes) -> tuple[Fl
     firsts = (
         np.bincount(recording.state[np.r_[0, ends[:-1] + 1]], minlength=len(chain.states)) * active
     )
-    longest = min(RECORD, np.diff(ends, prepend=-1).max()) if active.all() else RECORD
+    longest = min(RECORD, np.diff(ends, prepend=-1).max())
     return firsts[nodes.state] * nodes.entered / firsts.sum(), int(longest)
 
 
