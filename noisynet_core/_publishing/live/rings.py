@@ -98,7 +98,7 @@ def _map(x: Floats, y: Floats, at: Any) -> dict[str, Any]:
         # A time is labelled just below the diagonal, and a probability near the far edge.
         best = (abs(np.maximum(u, v) - 0.94) if dashed else abs(v - 0.87 * u)).argmin()
         if not dashed:
-            if not 0.04 < u[best] < room - 0.075:
+            if not 0.04 < u[best] < room - 0.09:
                 continue  # too close to the last, or to the corner
             room = u[best]
         contour = {"level": float(level), "dashed": dashed, "label": points[best].tolist()}

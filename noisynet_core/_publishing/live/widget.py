@@ -3,6 +3,7 @@
 from typing import Any
 
 import anywidget
+import numpy as np
 import traitlets
 
 from noisynet_core._base import checks
@@ -22,7 +23,7 @@ class LiveFigure(anywidget.AnyWidget):
     playing = traitlets.Bool(True).tag(sync=True)
     speed = traitlets.Float(1.0, min=0.1, max=1000).tag(sync=True)
     alt = traitlets.Unicode().tag(sync=True)
-    measured = traitlets.Dict(read_only=True).tag(sync=True)
+    _report = traitlets.Dict().tag(sync=True)
 
     def __init__(self, scene: Scene, rng: checks.Seed) -> None:
         self._source, data = scene, scene.complete(rng)
@@ -35,6 +36,14 @@ class LiveFigure(anywidget.AnyWidget):
     @traitlets.validate("speed")
     def _finite(self, proposal: Any) -> float:
         return checks.number("speed", proposal["value"])
+
+    @property
+    def measured(self) -> dict[str, Any]:
+        """The browser's estimates at the present ν and η; empty until it has reported on them."""
+        fresh = all(
+            np.array_equal(self._report.get(n, ()), getattr(self, n)) for n in ("nu", "eta")
+        )
+        return dict(self._report["measured"]) if fresh else {}
 
     def __repr__(self) -> str:
         return f"<Live figure: {self.alt}>"

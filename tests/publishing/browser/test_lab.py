@@ -166,12 +166,13 @@ def test_python_reads_and_sets_a_live_figure(tab, lab):
     assert soon(tab, "figure.eta == (0.021,) * 3")
     in_python(tab, "[setattr(figure, *pair) for pair in [('nu', -0.02), ('speed', 300)]]")
     expect(figure.get_by_text("−0.02, heteroclinic")).to_be_visible()
-    assert soon(tab, "min(figure.measured['stays']) > 20")
+    assert soon(tab, "min(figure.measured.get('stays', [0])) > 20")
     figure.get_by_role("button", name="Pause").click()
     assert soon(tab, "not figure.playing")
-    in_python(tab, "setattr(figure, 'eta', {(1, 2): 0.01, (2, 3): 0.2, (3, 1): 0.03})")
+    change = "setattr(figure, 'eta', {(1, 2): 0.01, (2, 3): 0.2, (3, 1): 0.03})"
+    assert in_python(tab, f"{change} or figure.measured") == {}, "those were for the old noise"
     expect(noise).to_have_attribute("aria-valuetext", "0.2")
-    assert soon(tab, "figure.measured['stays'] == [0, 0, 0]")
+    assert soon(tab, "figure.measured.get('stays') == [0, 0, 0]")
     figure.get_by_role("button", name="Reset").click()
     assert soon(tab, "(figure.nu, figure.eta) == ((0,) * 3, (0.02,) * 3)")
 

@@ -63,7 +63,6 @@ def test_a_seed_fixes_the_page():
         (RING, "nu", np.nan, "nu must be"),
         (RING, "speed", np.nan, "speed must be"),
         (RING, "speed", 0, "speed"),
-        (RING, "measured", {}, "read-only"),
         (nc.Escape(0, 0.01), "eta", 0, "eta must be"),
         (made_up_sweep(), "nu", 0.01, "that of a map"),
         (made_up_sweep(), "eta", (0.035, 0.01), "on the map"),

@@ -50,6 +50,7 @@ export function slider(label, {low, high, log = false, text = figures}, onchange
     const way = {ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1}[event.key];
     if (!way) return;
     event.preventDefault();
+    event.stopPropagation(); // a book may turn its pages with these keys
     input.value = input.valueAsNumber + way / 50;
     input.oninput();
   };

@@ -25,7 +25,7 @@ export class EscapeFigure {
     this.random = new Random(this.scene.seed);
     this.tune(values);
     const deadline = performance.now() + 200;
-    while (this.time < this.law.mean / 3 && performance.now() < deadline) this.advance(0.1, 1, deadline);
+    while (this.time < this.law.mean / 4 && performance.now() < deadline) this.advance(0.1, 1, deadline);
   }
 
   tune({nu, eta}) {
@@ -46,8 +46,8 @@ export class EscapeFigure {
     const {escape, random} = this, longest = 4 * stepAt(escape, 0);
     const mean = Math.min(this.law.mean, 1e4 * longest);
     this.falling = this.falling.filter(drop => (drop.age += seconds) < 0.5).slice(-200);
-    const haste = 1 + Math.min(this.time / this.law.mean, 5) ** 2; // stragglers are hurried
-    for (let left = seconds * speed * haste * mean / 4; left > 0 && performance.now() < deadline;) {
+    const haste = 1 + Math.min(this.time / this.law.mean, 6) ** 2 / 2; // stragglers are hurried
+    for (let left = seconds * speed * haste * mean / 5; left > 0 && performance.now() < deadline;) {
       const {places} = this, slice = Math.min(left, longest);
       for (let i = 0; i < CLOUD; i++) {
         const took = Number.isNaN(places[i]) ? null : wander(escape, places, i, slice, random);
@@ -98,7 +98,7 @@ export class EscapeFigure {
     const {mean, density} = this.law, {width, height} = sheet, floor = height - 40, span = MEANS * mean;
     if (!(span < 1e300)) return;
     const across = t => 16 + (width - 36) * t / span, peak = Math.max(...density);
-    const up = value => Math.max(floor - (floor - 40) * value / peak, 2), bin = span / BINS;
+    const up = value => Math.max(floor - (floor - 40) * value / peak, 22), bin = span / BINS;
     this.counts.forEach((count, b) => { // a bin has been open to the past clouds, and perhaps to this one
       const watched = Math.max(this.mean.count + CLOUD * clamp(this.time / bin - b, 0, 1), CLOUD);
       const [left, right, top] = [across(b * bin) + 0.5, across((b + 1) * bin) - 0.5, up(count / watched / bin)];
@@ -106,8 +106,8 @@ export class EscapeFigure {
     });
     sheet.shape(density.map((value, i) => [across(span * i / (density.length - 1)), up(value)]), {width: 1.8});
     if (this.time < span) sheet.shape([[across(this.time), 24], [across(this.time), floor]], {width: 1.2, colour: BLUE});
-    sheet.text("— exact density", [width - 20, 44], {align: "right", alpha: 1});
-    sheet.text("■ exits so far", [width - 20, 62], {align: "right", alpha: 1, colour: RED});
+    sheet.text("— exact density", [width / 2 - 6, 10], {align: "right", alpha: 1});
+    sheet.text("■ exits so far", [width / 2 + 6, 10], {align: "left", alpha: 1, colour: RED});
     const marks = ticks(0, span, width / 90).map(t => [across(t), figures(t, 2)]);
     sheet.axis(across(0), across(span), floor, marks, "exit time");
   }

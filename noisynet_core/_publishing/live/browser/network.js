@@ -131,8 +131,10 @@ export class NetworkFigure {
       return "That kick dies away: the path was not at the edge's source.";
     }
     if (walk.absorbed) return "This state has no way out, so the path starts again.";
+    const jitter = total(this.values.eta.map(eta => eta * eta)) / (2 + 2 * this.network.A);
+    if (jitter > this.network.tolerance ** 2 / 4) return "Noise this loud blurs the states, so visits may be missed.";
     if (!Math.max(...this.values.eta)) return "No noise: once at rest, only a kick moves it on.";
     if (this.player.waited > 15) return "A long wait. Raise the noise or the speed, or kick an edge.";
-    return "Drag the sliders, or click an edge to change it alone.";
+    return "Click an edge to change or kick it.";
   }
 }

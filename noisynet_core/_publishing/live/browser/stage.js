@@ -87,7 +87,12 @@ export class Stage {
 
   change(changes) {
     this.set(changes);
-    this.tell({...changes, measured: this.figure.measured()});
+    this.report(changes);
+  }
+
+  report(changes = {}) {
+    const {nu, eta} = this.values;
+    this.tell({...changes, _report: {nu, eta, measured: this.figure.measured()}});
   }
 
   wake() {
@@ -106,7 +111,7 @@ export class Stage {
       this.described = now;
     }
     if (!running || now > this.told + 1000) {
-      this.tell({measured: figure.measured()});
+      this.report();
       this.told = now;
     }
     if (running) this.wake();
