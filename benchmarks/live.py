@@ -22,8 +22,13 @@ _COUNT = """async ([seconds, dragging]) => {
 }"""
 
 
+def _cpu_seconds(session: Any) -> float:
+    metrics = session.send("Performance.getMetrics")["metrics"]
+    return next(metric["value"] for metric in metrics if metric["name"] == "ProcessTime")
+
+
 def measure() -> dict[str, Any]:
-    """The mean rate and the longest gap of each figure, drawn without a GPU at double density."""
+    """Each figure's rate, longest gap and cost, drawn without a GPU at double density."""
     browsers = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
     path = os.environ.get("NOISYNET_CHROMIUM") or next(filter(None, browsers), None)
     if not path:
@@ -47,7 +52,14 @@ def measure() -> dict[str, Any]:
             tab = browser.new_page(viewport={"width": 800, "height": 800}, device_scale_factor=2)
             tab.set_content("" if subject is None else nc.explore(subject, rng=1)._repr_html_())
             tab.wait_for_timeout(500)
+            session = tab.context.new_cdp_session(tab)
+            session.send("Performance.enable")
+            before = _cpu_seconds(session)
             gaps = np.array(tab.evaluate(_COUNT, [SECONDS, "dragged" in name]))
-            results[name] = {"fps": round(1000 / gaps.mean(), 1), "longest_ms": round(gaps.max())}
+            results[name] = {
+                "fps": round(float(1000 / gaps.mean()), 1),
+                "longest_ms": round(gaps.max()),
+                "cpu_ms_a_frame": round(1000 * (_cpu_seconds(session) - before) / len(gaps), 1),
+            }
             tab.close()
     return results

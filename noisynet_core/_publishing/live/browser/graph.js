@@ -1,5 +1,5 @@
 /* A path drawn on its graph. A node fills with p², and an edge is lit as far as its cell |y|. */
-import {clamp} from "./controls.js";
+import {clamp, element} from "./controls.js";
 import {RED, Sheet, colourOf} from "./sheet.js";
 
 const PIECES = 24;
@@ -18,7 +18,8 @@ export class Graph extends Sheet {
     this.network = network;
     this.members = network.states.map((_, s) => network.shows.flatMap((t, j) => t === s ? [j] : []));
     this.grouped = network.shows.length > network.states.length;
-    this.inside = !this.grouped && network.states.every(label => [...label].length <= 3);
+    const {states} = network;
+    this.inside = !this.grouped && states.length <= 20 && states.every(label => [...label].length <= 3);
   }
 
   /** Put the states round a circle, each one's nodes round its centre, and the edges between. */
@@ -66,25 +67,32 @@ export class Graph extends Sheet {
   /** Draw the walk. `marked` edges stand out. */
   draw(walk, marked = []) {
     if (!this.begin()) return;
-    const size = `${this.width} ${this.height}`, {x, nodes, noise, source} = walk;
-    if (size !== this.arranged) this.arrange();
-    this.arranged = size;
-    const {radius, dot, centres} = this, {states, shows} = this.network;
+    const {x, nodes, noise, source} = walk, {canvas, pen} = this;
     const loudest = Math.max(this.network.loud, ...noise.subarray(nodes));
     const bold = clamp(Math.sqrt(12 / source.length), 0.35, 1);
+    const widthOf = k => 0.8 + 2.6 * bold * noise[nodes + k] / loudest;
+    const look = `${canvas.width} ${canvas.height} ${this.ink}`;
+    if (look !== this.look || noise !== this.noise) { // the arrows seldom change, so they are kept
+      this.arrange();
+      this.curves.forEach((curve, k) => this.arrow(curve, widthOf(k), {alpha: 0.3 * bold}));
+      const backdrop = element("canvas", {width: canvas.width, height: canvas.height});
+      backdrop.getContext("2d").drawImage(canvas, 0, 0);
+      Object.assign(this, {look, noise, backdrop});
+      this.begin();
+    }
+    pen.globalAlpha = 1;
+    pen.drawImage(this.backdrop, 0, 0, this.width, this.height);
+    const {radius, dot, centres} = this, {states, shows} = this.network;
     const active = this.members.map(group => group.reduce((sum, j) => sum + x[j] * x[j], 0));
     if (this.grouped) {
       centres.forEach((at, s) => this.disc(at, radius, {colour: colourOf(s), alpha: 0.13 + 0.2 * active[s]}));
     }
     this.curves.forEach((curve, k) => {
-      const width = 0.8 + 2.6 * bold * noise[nodes + k] / loudest, here = x[source[k]] ** 2;
       if (marked.includes(k)) this.shape(curve, {width: 16, colour: RED, alpha: 0.17});
-      this.arrow(curve, width, {alpha: 0.3 * bold + 0.2 * here});
-    });
-    this.curves.forEach((curve, k) => {
       const y = Math.abs(x[nodes + k]), here = x[source[k]] ** 2, colour = colourOf(shows[source[k]]);
       if (y > 0.25) this.shape(curve, {colour, width: 5 * bold, alpha: (y - 0.25) * (1 - here)});
       if (here < 0.02) return;
+      this.arrow(curve, widthOf(k), {alpha: 0.27 * here});
       const along = Math.min(y, 0.9999) * PIECES, i = Math.floor(along);
       const bead = between(curve[i], curve[i + 1], along - i);
       this.shape([...curve.slice(0, i + 1), bead], {colour, width: 5 * bold, alpha: here});
@@ -100,8 +108,10 @@ export class Graph extends Sheet {
       if (this.inside) {
         const style = {size: clamp(0.7 * radius, 8, 17), weight: 600, alpha: 1};
         this.text(states[s], [cx, cy + 1], {...style, colour: active[s] > 0.5 ? "#14181c" : this.ink});
-      } else if (states.length <= 24 || active[s] > 0.5) {
-        const room = Math.min(2 * cx, 2 * (this.width - cx), 2.6 * this.width / Math.min(states.length, 12));
+      } else if (states.length > 8) { // there is room to name only the present one
+        if (active[s] > 0.5) this.text(states[s], [this.width / 2, 9], {size: 13, weight: 600, room: this.width});
+      } else {
+        const room = Math.min(2 * cx, 2 * (this.width - cx), 2 * this.width / states.length);
         const lift = (radius + 15) * (cy < this.height / 2 + 1 ? -1 : 1);
         this.text(states[s], [cx, cy + lift], {size: 13, weight: 600, alpha: 0.9, room});
       }

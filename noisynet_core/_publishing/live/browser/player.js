@@ -71,7 +71,11 @@ export class Trace extends Sheet {
       const style = {align: "right", room: left - 8, weight: last ? 400 : 600, size: last ? 11 : 12};
       this.text(last ? "top |y|" : states[s], [left - 8, base - tall / 2], style);
       pen.beginPath();
-      for (let c = first; c <= column; c++) pen.lineTo(across(c), base - tall * Math.min(row[c % COLUMNS], 1.4));
+      const level = c => Math.round(4 * tall * Math.min(row[c % COLUMNS], 1.4)) / 4;
+      for (let c = first; c <= column; c++) {
+        const flat = c > first && c < column && level(c - 1) === level(c) && level(c) === level(c + 1);
+        if (!flat) pen.lineTo(across(c), base - level(c));
+      }
       this.paint({colour, width: last ? 1 : 1.4, alpha: last ? 0.6 : 1});
       pen.lineTo(across(column), base);
       pen.lineTo(left, base);

@@ -65,12 +65,13 @@ export class Sheet {
     this.paint(style);
   }
 
-  /** Write text, cut short to fit in `room`. With `clear`, first erase what lies under it. */
+  /** Write text, less its middle if it is wider than `room`. With `clear`, first erase what lies under it. */
   text(words, [x, y], {colour = this.ink, alpha = 0.75, size = 12, weight = 400, ...how} = {}) {
     const {pen} = this, {align = "center", room = Infinity, clear = false} = how;
     pen.font = `${weight} ${size}px ${this.family}`;
-    for (const letters = [...words].slice(0, 80); letters.pop() && pen.measureText(words).width > room;) {
-      words = `${letters.join("")}…`;
+    const letters = [...words];
+    for (let kept = Math.min(letters.length >> 1, 20); kept && pen.measureText(words).width > room; kept--) {
+      words = [...letters.slice(0, kept), "…", ...letters.slice(-kept)].join("");
     }
     const {width} = pen.measureText(words);
     if (clear) pen.clearRect(x - width / 2 - 3, y - size / 2 - 2, width + 6, size + 3);
