@@ -72,16 +72,16 @@ export class Graph extends Sheet {
     const bold = clamp(Math.sqrt(12 / source.length), 0.35, 1);
     const widthOf = k => 0.8 + 2.6 * bold * noise[nodes + k] / loudest;
     const look = `${canvas.width} ${canvas.height} ${this.ink}`;
-    if (look !== this.look || noise !== this.noise) { // the arrows seldom change, so they are kept
-      this.arrange();
-      this.curves.forEach((curve, k) => this.arrow(curve, widthOf(k), {alpha: 0.3 * bold}));
-      const backdrop = element("canvas", {width: canvas.width, height: canvas.height});
-      backdrop.getContext("2d").drawImage(canvas, 0, 0);
-      Object.assign(this, {look, noise, backdrop});
-      this.begin();
-    }
+    const unchanged = look === this.look && noise === this.noise;
+    if (look !== this.look) this.arrange();
+    Object.assign(this, {look, noise, backdrop: unchanged && this.backdrop});
     pen.globalAlpha = 1;
-    pen.drawImage(this.backdrop, 0, 0, this.width, this.height);
+    if (this.backdrop) pen.drawImage(this.backdrop, 0, 0, this.width, this.height);
+    else this.curves.forEach((curve, k) => this.arrow(curve, widthOf(k), {alpha: 0.3 * bold}));
+    if (unchanged && !this.backdrop) { // keep the arrows for as long as nobody changes them
+      this.backdrop = element("canvas", {width: canvas.width, height: canvas.height});
+      this.backdrop.getContext("2d").drawImage(canvas, 0, 0);
+    }
     const {radius, dot, centres} = this, {states, shows} = this.network;
     const active = this.members.map(group => group.reduce((sum, j) => sum + x[j] * x[j], 0));
     if (this.grouped) {
