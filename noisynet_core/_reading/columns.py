@@ -60,6 +60,9 @@ class Column:
         """Where a cell is and what it holds, for a message."""
         return f"{self.line(row)}: {str(self.values.iloc[row])[:70]!r}"
 
+    def first(self, label: Hashable) -> str:
+        return self.at(np.argmax(self.codes == self.labels.get_loc(label)))
+
     def head(self, rows: int) -> "Column":
         if rows >= len(self.lines):
             return self

@@ -30,15 +30,14 @@ def find_table(sheet: Sheet, options: Options) -> Table:
         start, stop = _extent(sheet.grid[:, used[0]].tolist(), sheet, options, notes)
         header = sheet.row(start - 1) if start and options.header is not False else None
     else:
-        start = sum(row.line <= header.line for row in rows) if header else 0
-        start += _first_data(rows[start:], titles=header is None)
+        start = 0 if header else _first_data(rows)
         if header is None and options.header is not False:
-            above = rows[:start] or [row for row in sheet.comments if row.line < rows[0].line]
-            width = len(rows[start].filled) - (1 if start else 0)
-            header = max(reversed(above), key=lambda row: len(row.filled), default=None)
-            header = header if header and len(header.filled) >= width else None
-            if header is None and options.header:
-                header, start = rows[start], start + 1
+            header = _header_above(rows, start, sheet.comments) or (
+                rows[start] if options.header else None
+            )
+        if header:
+            start = sum(row.line <= header.line for row in rows)
+            start += _gives_units(rows[start:])
         stop = _last_data(sheet, start) + 1
     if start >= stop:
         raise ValueError("it has a header and no rows")
@@ -90,7 +89,8 @@ def _named_header(rows: list[Row], comments: list[Row], options: Options) -> Row
         fresh = [cell for cell in row.filled if seen[cell] <= 1]
         roles = {role_of(cell) for cell in fresh} & {*RECORDING, "source", "target"}
         roles = set() if any(map(is_number, row.cells)) else roles
-        return len(roles) + 2 * sum(cell.casefold() in given for cell in fresh)
+        alone = roles == {"state"} and len(row.filled) == width
+        return len(roles) + alone + 2 * sum(cell.casefold() in given for cell in fresh)
 
     width = np.median([len(row.filled) for row in rows[len(rows) // 2 :]])
     near = sorted([*rows[:100], *(row for row in comments if row.line < rows[0].line)])
@@ -100,11 +100,31 @@ def _named_header(rows: list[Row], comments: list[Row], options: Options) -> Row
     return best if best and score(best) > 1 else None
 
 
-def _first_data(rows: list[Row], *, titles: bool) -> int:
-    """The first row that is like those below. Under a header, only units are passed over."""
-    if not titles:
-        units = rows and all(re.fullmatch(r"[(\[].*[)\]]|m?s|sec|min|-", c) for c in rows[0].filled)
-        return int(bool(units) and len(rows) > 1 and any(map(is_number, rows[1].cells)))
+def _header_above(rows: list[Row], start: int, comments: list[Row]) -> Row | None:
+    """The fullest row or comment above the data, if it is about as wide as they are."""
+    above = rows[:start] or [row for row in comments if row.line < rows[0].line]
+    wide = [row for row in above if len(row.filled) >= len(rows[start].filled) - bool(start)]
+    return max(reversed(wide), key=lambda r: sum(not is_number(c) for c in r.filled), default=None)
+
+
+def _gives_units(rows: list[Row]) -> bool:
+    """Whether the first row holds the units of the numbers below it."""
+    if len(rows) < 3 or len(rows[0].filled) < 2:
+        return False
+    pairs = [pair for pair in zip(rows[0].cells, rows[1].cells, strict=False) if pair[0]]
+    return (
+        any(is_number(below) for _, below in pairs)
+        and all(
+            re.fullmatch(r"[(\[].*[)\]]|-", cell)
+            or (is_number(below) and re.fullmatch(r"\D{1,7}", cell) and cell not in NOT_KNOWN)
+            for cell, below in pairs
+        )
+        and not any(rows[0].cells[0] in row.cells for row in rows[1:] if rows[0].cells[0])
+    )
+
+
+def _first_data(rows: list[Row]) -> int:
+    """The first row that is like those below."""
     seen = Counter(cell for row in rows for cell in row.filled)
     lower = [row.padded(300).cells for row in rows[(len(rows) + 2) // 3 :] or rows]
     columns = [[cell for cell in column if cell] for column in zip(*lower, strict=True)]

@@ -13,6 +13,7 @@ from noisynet_core._chains.states import MOST_STATES
 from noisynet_core._reading import times
 from noisynet_core._reading.columns import Column, Table
 from noisynet_core._reading.options import Options, several
+from noisynet_core._reading.scores import doubt_names
 
 _LOOK = 100_000  # rows that are enough to judge a column by
 _MEANINGS = {
@@ -50,9 +51,9 @@ class Roles:
         names = pd.Index(self.records, dtype=object, tupleize_cols=False)
         return pd.Categorical.from_codes(self.record[order], names)
 
-    def moments(self, role: str, table: Table, options: Options, wrap: bool = True) -> times.Times:
+    def moments(self, role: str, options: Options, *, wrap: bool = True) -> times.Times:
         """A column of times. Times of day get their dates or, with ``wrap``, run past midnight."""
-        read = times.parse(self.found[role], options, table.separator)
+        read = times.parse(self.found[role], options)
         if read.form != "clock" or role not in ("start", "time") or np.isnan(read.values).any():
             return read
         if "date" in self.found:
@@ -110,6 +111,8 @@ def assign(table: Table, options: Options) -> Roles:
     state = found.pop("state")
     told = ", ".join(f"{role} from {column}" for role, column in {"state": state, **found}.items())
     notes = [f"Columns: {told}."] * (len(table.columns) > 1)
+    for key in keys:
+        notes += doubt_names(key)
     roles = Roles(state, record, records, found, free, notes)
     _check_others(roles, options)
     return roles
@@ -198,6 +201,10 @@ def _is_function(column: Column, of: Ints) -> bool:
 
 
 def _state_by_name(free: list[Column]) -> Column | None:
+    if (columns := [c for c in free if c.role == "state"]) and not any(
+        len(c.labels) for c in columns
+    ):
+        raise ValueError(f"the column {columns[0]} is empty")
     for role in ("state", "label"):
         named = [c for c in free if c.role == role and len(c.labels) > (role == "label")]
         if role == "label":  # such a name may also head measurements or remarks

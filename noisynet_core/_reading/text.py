@@ -29,6 +29,7 @@ _TAG = re.compile(r'(?<![^\s,;"])[#%]\w+(?![^\s,;"])')
 _LITERAL = re.compile(r"(?:\w+\s*=\s*)?(?:[\w.]+\()?(\[[-+\d\s.,;/eE\[\]]+\])\)?;?")
 _INTERVAL = re.compile(r"(?<=\d) \( *-?\d\.\d[-+\de]*, *-?\d\.\d[-+\de]*\)")  # as R's msm prints
 _SPACED_LABEL = re.compile(r"(?<![^\s])(State \d+)(?![^\s])")
+_DATE = re.compile(r"(\d+ [A-Za-z]{3,9}|[A-Za-z]{3,9} \d+) \d{4}(?= \d+:|,)")
 _SAVE_AS = "save the table as CSV or .xlsx"
 _LONGEST_QUOTE = 300  # characters in a cell of several lines; more means an unclosed quote
 
@@ -120,10 +121,13 @@ def _separator(lines: list[str]) -> str:
     def most(test: Iterable[object]) -> bool:
         return 2 * sum(w for w, passed in zip(weights, test, strict=True) if passed) > sum(weights)
 
-    words = [line.split() for line in bare]
+    words = [_DATE.sub("date", line).split() for line in bare]
     for mark in "\t;|":
         if most(mark in line.replace(",\t", ",").replace(";\t", ";") for line in bare):
             return mark
+    commas = bare[0].count(",") if bare and not re.search(r"\d", bare[0]) else 0
+    if commas and most(line.count(",") == commas for line in bare) and " " not in bare[0]:
+        return ","
     if most(sum(is_number(c) and c == c.strip(",") for c in w) > 1 for w in words):
         return " "
     if most("," in line for line in bare):

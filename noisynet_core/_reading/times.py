@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,22 +35,47 @@ class Times(NamedTuple):
     doubts: Sequence[str] = ()
 
 
-def parse(column: Column, options: Options, separator: str = "") -> Times:
+def with_decimal(
+    columns: list[Column], separator: str, options: Options, notes: list[str]
+) -> Options:
+    """The options, with the one decimal mark that all these columns use."""
+    sample = [cell for c in columns if c.text for cell in _sample(c) if numerals.is_number(cell)]
+    marks = [options.decimal] if options.decimal else numerals.decimal_marks(sample)
+    if len(marks) > 1:  # as in 1,234, where thousands are likelier beside plain whole numbers
+        example = next(cell for cell in sample if re.search("[.,]", cell))
+        mark, other = (",", ".") if "," in example else (".", ",")
+        grouped = sum(cell.isdecimal() for cell in sample) > max(2, len(sample) / 1000)
+        marks = [other, mark] if grouped else [mark, other]
+        if (marks[0] == ",") != (separator == ";") and not (grouped and separator != ","):
+            notes.append(
+                f"{DOUBT}{example!r} was read as {numerals.value(example, marks[0]):g}; if that is "
+                f"wrong, use {option(decimal=marks[1])}."
+            )
+    return replace(options, decimal=marks[0])
+
+
+def _sample(column: Column) -> list[str]:
+    labels = column.labels
+    return [str(label) for label in (*labels[:100], *labels[100 :: len(labels) // 1000 + 1])]
+
+
+def parse(column: Column, options: Options) -> Times:
     """Read a column in the form that most of its values have."""
     kind = column.values.dtype.kind
     if kind in "iuf":
-        return Times(column.values.to_numpy(float, na_value=np.nan), "number", unit_of(column.name))
+        values = column.values.to_numpy(float, na_value=np.nan)
+        return Times(np.where(np.isfinite(values), values, np.nan), "number", unit_of(column.name))
     if kind in "mM":
         return Times(_seconds(column.values), "date" if kind == "M" else "span", "s")
     cells = pd.Series(column.labels if column.text else column.labels.map(str), dtype=object)
-    sample = cells.iloc[:: max(len(cells) // 1000, 1)].tolist()
+    sample = _sample(column)
 
-    def mostly(test: object) -> bool:
-        return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)  # type: ignore[operator]
+    def mostly(test: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
 
     if mostly(numerals.is_number) and not all(map(_PACKED_DATE.fullmatch, sample)):
-        found = _numbers(cells, sample, options.decimal, separator)
-        found = found._replace(unit=unit_of(column.name))
+        mark = options.decimal or numerals.decimal_marks(sample)[0]
+        found = Times(_numbers(cells, mark), "number", unit_of(column.name))
     elif mostly(_CLOCK.fullmatch):
         found = _clock(cells, sample)
     elif mostly(_SPAN.fullmatch):
@@ -61,12 +87,9 @@ def parse(column: Column, options: Options, separator: str = "") -> Times:
         found = Times(_dates(cells), "date", "s")
     else:
         found = Times(np.full(len(cells), np.nan), "number", None)
-    values, other = (
-        None if v is None else np.r_[v, np.nan][column.codes]
-        for v in (found.values, found.month_first)
-    )
+    other = None if found.month_first is None else np.r_[found.month_first, np.nan][column.codes]
     doubts = [f"{DOUBT}in the column {column}, {doubt}" for doubt in found.doubts]
-    return Times(values, found.form, found.unit, other, doubts)  # type: ignore[arg-type]
+    return Times(np.r_[found.values, np.nan][column.codes], found.form, found.unit, other, doubts)
 
 
 def _seconds(times: pd.Series) -> Floats:
@@ -75,26 +98,17 @@ def _seconds(times: pd.Series) -> Floats:
     return (times / pd.Timedelta(seconds=1)).to_numpy(float, na_value=np.nan)
 
 
-def _numbers(cells: pd.Series, sample: list[str], decimal: str | None, separator: str) -> Times:
-    marks, doubts = [decimal] if decimal else numerals.decimal_marks(sample), []
-    if len(marks) > 1:  # as in 1,234, where thousands are likelier beside plain whole numbers
-        example = next(cell for cell in sample if re.search("[.,]", cell))
-        mark, other = (",", ".") if "," in example else (".", ",")
-        grouped = sum(cell.isdecimal() for cell in sample) > max(2, len(sample) / 50)
-        marks = [other, mark] if grouped else [mark, other]
-        if (grouped and mark == ".") or (not grouped and (mark == ",") != (separator == ";")):
-            read = numerals.value(example, marks[0])
-            doubts = [f"{example!r} was read as {read:g}; if not, use {option(decimal=marks[1])}."]
-    plain = cells if marks[0] == "." else cells.where(~cells.str.contains(".", regex=False))
-    if marks[0] == ",":
-        plain = plain.str.replace(",", ".", regex=False)
+def _numbers(cells: pd.Series, mark: str) -> Floats:
+    plain = cells
+    if mark == ",":
+        plain = cells.where(~cells.str.contains(".", regex=False)).str.replace(",", ".")
     try:
         values = plain.to_numpy().astype(float)
     except ValueError:  # to_numeric rounds the last digit, so it only finds what can be converted
         values = plain.where(pd.to_numeric(plain, errors="coerce").notna()).to_numpy().astype(float)
     unread = np.isnan(values)
-    values[unread] = [numerals.value(cell, marks[0]) for cell in cells[unread]]
-    return Times(np.where(np.isfinite(values), values, np.nan), "number", None, doubts=doubts)
+    values[unread] = [numerals.value(cell, mark) for cell in cells[unread]]
+    return np.where(np.abs(values) < 1e200, values, np.nan)
 
 
 def _clock(cells: pd.Series, sample: list[str]) -> Times:

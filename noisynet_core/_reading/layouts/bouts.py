@@ -19,7 +19,7 @@ from noisynet_core._reading.scores import read_states
 def read(table: Table, roles: Roles, options: Options) -> Recording:
     notes = [f"Read as {len(roles.record):,} bouts.", *table.notes, *roles.notes]
     states, codes = read_states(roles.state, options, notes)
-    when, unit = _times(table, roles, codes == GAP, options, notes)
+    when, unit = _times(roles, codes == GAP, options, notes)
     if when.keys() == {"duration"}:
         order, cut, *_ = timeline(table, roles, options, notes)
         length = when["duration"][order]
@@ -55,11 +55,11 @@ def read(table: Table, roles: Roles, options: Options) -> Recording:
 
 
 def _times(
-    table: Table, roles: Roles, gaps: Flags, options: Options, notes: list[str]
+    roles: Roles, gaps: Flags, options: Options, notes: list[str]
 ) -> tuple[dict[str, Floats], str | None]:
     """The starts, ends and durations that are given, in one unit."""
     columns: dict[str, Column] = {k: roles.found[k] for k in BOUT_TIMES if k in roles.found}
-    read = {k: roles.moments(k, table, options, wrap=False) for k in columns}
+    read = {k: roles.moments(k, options, wrap=False) for k in columns}
     for role, found in read.items():
         unread = np.isnan(found.values)
         if role == "duration":

@@ -108,6 +108,8 @@ def _by_roles(table: Table, options: Options) -> Recording:
     _check_rows(table)
     found = roles.assign(table, options)
     columns, named = found.found, options.roles
+    timed = [columns[role] for role in (*roles.BOUT_TIMES, "time") if role in columns]
+    options = times.with_decimal(timed, table.separator, options, found.notes)
     if "duration" in columns and "time" in columns:
         steps = np.diff(times.parse(columns["time"].head(1000), options).values)
         counts = columns["time"].role != "time" or np.mean(np.abs(steps) == 1) > 0.5

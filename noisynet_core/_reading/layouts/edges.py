@@ -75,7 +75,7 @@ def read(table: Table, options: Options) -> MarkovChain:
     ends = (
         [named["source"], named["target"]] if {"source", "target"} <= named.keys() else columns[:2]
     )
-    if len(ends) < 2:
+    if len(ends) < 2 or not all(len(column.labels) for column in ends):
         raise ValueError("a list of edges needs two columns of states, from and to")
     rest = [c for c in columns if c not in ends and c.role not in ("record", "counter", "time")]
     value = next((named[role] for role in _VALUES if named.get(role) in rest), None)
@@ -104,12 +104,11 @@ def read(table: Table, options: Options) -> MarkovChain:
     known = (sources != GAP) & (targets != GAP)
     weights, kind = np.ones(len(sources)), options.kind or (None if value else "counts")
     if value:
-        found = times.parse(value, options, table.separator)
+        found = times.parse(value, times.with_decimal([value], table.separator, options, notes))
         if found.form != "number" or np.isnan(found.values).any():
             i = np.argmin([numerals.is_number(str(cell)) for cell in value.values])
             raise ValueError(f"{value.at(i)} in {value} is not a number")
         weights, kind = found.values, kind or (value.role if value.role in _VALUES[:3] else None)
-        notes += found.doubts
     places = (sources * n + targets)[known]
     again = pd.Series(places).duplicated().to_numpy()
     if (

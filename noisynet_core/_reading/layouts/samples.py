@@ -60,7 +60,7 @@ def timeline(
     if column is None:
         cut = _before_blanks(table, options, notes) | _before_returns(roles, notes)
         return as_they_come, cut[as_they_come], None, None
-    read = roles.moments("time", table, options)
+    read = roles.moments("time", options)
     values, problem = read.values, ""
     if read.month_first is not None and np.isfinite(values).all():
         values = _either_date(column, read, record, options)
