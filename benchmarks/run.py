@@ -48,7 +48,7 @@ def _plot(results: dict[str, Any]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("chains", nargs="*", type=Path, help="more chain files to design")
-    parser.add_argument("--only", choices=["engine", "designs", "live"])
+    parser.add_argument("--only", choices=["engine", "designs", "live", "reading"])
     options = parser.parse_args()
     OUT.mkdir(parents=True, exist_ok=True)
     results: dict[str, Any] = {
@@ -71,6 +71,10 @@ def main() -> None:
         import live
 
         results["live_figures"] = live.measure()
+    if options.only in (None, "reading"):
+        import reading
+
+        results["reading"] = reading.measure()
     if (build := ROOT / "_build" / "build.json").exists():
         results["last_book_build"] = json.loads(build.read_bytes())
     for name in sorted(results.keys() - {"escape", "ring"}):

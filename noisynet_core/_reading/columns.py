@@ -82,6 +82,7 @@ class Table:
     text: bool = False
     after_blank: Flags | None = None
     separator: str = ""
+    overlong: int = 0  # the first of a few lines that have more cells than the rest
     notes: list[str] = field(default_factory=list)
 
     @cached_property

@@ -49,11 +49,16 @@ def find_table(sheet: Sheet, options: Options) -> Table:
         names = sheet.row(rows.index(header)).cells
     if names and names[0] and len(names) == np.median(sheet.widths[start:stop]) - 1:
         names = [""] * bool(sheet.grid[start:stop, len(names)].all()) + names  # R's row names
+    usual = max(len(names), np.median(sheet.widths[start:stop])) if sheet.separator else np.inf
     width = sheet.grid.shape[1]
+    extra = sheet.grid[start:stop, int(min(usual, width)) :].astype(bool).any(axis=1)
+    overlong = int(sheet.lines[start + extra.argmax()]) if 0 < extra.mean() < 0.25 else 0
     cells = pd.DataFrame(sheet.grid[start:stop], dtype=object, copy=False)
     names = (names + [""] * width)[:width]
     blanks = sheet.after_blank[start:stop]
-    return Table(names, cells, sheet.lines[start:stop], True, blanks, sheet.separator, notes)
+    return Table(
+        names, cells, sheet.lines[start:stop], True, blanks, sheet.separator, overlong, notes
+    )
 
 
 def _upright(sheet: Sheet, options: Options) -> Sheet:
@@ -94,22 +99,40 @@ def _named_header(rows: list[Row], comments: list[Row], options: Options) -> Row
 
     width = np.median([len(row.filled) for row in rows[len(rows) // 2 :]])
     near = sorted([*rows[:100], *(row for row in comments if row.line < rows[0].line)])
+    near = [row for row in near if not _is_sentence(row)]
     best = max(
         (row for row in near if len(row.filled) >= max(width - 1, 2)), key=score, default=None
     )
     return best if best and score(best) > 1 else None
 
 
+def _is_sentence(row: Row) -> bool:
+    """Whether a row is a title, which spaces may have split into cells."""
+    words = row.filled[0].split() if len(row.filled) == 1 else row.filled
+    return any(word.endswith(":") for word in words[:1]) or not {
+        "by",
+        "of",
+        "the",
+        "and",
+        "for",
+        "per",
+    }.isdisjoint(words)
+
+
 def _header_above(rows: list[Row], start: int, comments: list[Row]) -> Row | None:
     """The fullest row or comment above the data, if it is about as wide as they are."""
     above = rows[:start] or [row for row in comments if row.line < rows[0].line]
-    wide = [row for row in above if len(row.filled) >= len(rows[start].filled) - bool(start)]
-    return max(reversed(wide), key=lambda r: sum(not is_number(c) for c in r.filled), default=None)
+    wide = [
+        row for row in above if len(row.filled) >= max(len(rows[start].filled) - bool(start), 1)
+    ]
+    wide = [row for row in wide if not _is_sentence(row)]
+    wide = [row for row in wide if "-" not in row.cells and not row.filled[-1].startswith("(")]
+    return min(reversed(wide), key=lambda row: sum(map(is_number, row.cells)), default=None)
 
 
 def _gives_units(rows: list[Row]) -> bool:
     """Whether the first row holds the units of the numbers below it."""
-    if len(rows) < 3 or len(rows[0].filled) < 2:
+    if len(rows) < 3:
         return False
     pairs = [pair for pair in zip(rows[0].cells, rows[1].cells, strict=False) if pair[0]]
     return (
@@ -135,7 +158,10 @@ def _first_data(rows: list[Row]) -> int:
         cells = zip(row.cells, forms, strict=False)
         typed = [_form(c) == form for c, form in cells if form and c and c not in NOT_KNOWN]
         recurs = any(seen[cell] > 1 for cell in row.filled if not is_number(cell))
-        heading = any(map(role_of, row.filled)) and not all(typed)
+        worded = any(
+            f and c.isalpha() for c, f in zip(row.cells, forms, strict=False) if seen[c] == 1
+        )
+        heading = (any(map(role_of, row.filled)) and not all(typed)) or (worded and not any(typed))
         counts = labels.counter(row.filled) == ""  # pandas names columns 0, 1, 2
         indexed = not row.cells[0] and any(below.cells[0] for below in rows[i + 1 : i + 2])
         if counts and (indexed or (len(row.filled) > 3 and seen[row.filled[-1]] == 1)):

@@ -18,7 +18,7 @@ _NUMBER = "( ?(id|no|nr|num|number|name|code|label|index|idx))?"
 _PATTERNS = {
     "source": "(from|source|src|origin|prev|previous|current)( ?(state|stage|node))?|state from",
     "target": "(to|target|dst|dest|destination|next)( ?(state|stage|node))?|state to",
-    "duration": f"{_OF}(durations?|dur|length|len|dwell|sojourn|residence|lifetime|stay)( ?time)?",
+    "duration": f"{_OF}(durations?|dur|lengths?|len|dwell|sojourn|residence|lifetime|stay)( ?time)?",
     "start": f"{_OF}(start|started|onset|begin){_AT}|t0|from time",
     "end": f"{_OF}(end|ended|stop|offset|finish|until){_AT}|to time",
     "time": "(clock|elapsed|local|epoch)? ?(time|time ?stamp|date|date ?time)s?|t|clock|elapsed"
@@ -27,7 +27,7 @@ _PATTERNS = {
     "state": "(.* )?((micro|sleep)?(state|stage)|behaviou?r|syllable|motif|hypno(gram)?)s?"
     + _NUMBER,
     "label": "(.* )?(status|label|class|cluster|activity|annotation|description|event|score|value"
-    "|sequence|trial type)s?",
+    "|level|sequence|trial type)s?|(state|stage) [a-z]+",
     "record": "(subject|subj|sub|record|recording|participant|patient|person|individual|animal"
     "|mouse|rat|fly|bird|session|trial|night|observation|file|run|track|trajectory|sweep)"
     f"{_NUMBER}|id|pid|ptnum",

@@ -1,7 +1,7 @@
 """Giving each column of a recording's table its role, or finding that it is harmless."""
 
 from dataclasses import dataclass, field
-from itertools import permutations
+from itertools import permutations, product
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ _MEANINGS = {
     "start": "holds the starts",
     "end": "holds the ends",
     "state": "holds the states",
+    "layout": "makes each row one transition",
     "time": "orders the rows",
 }
 BOUT_TIMES: tuple[str, ...] = ("start", "end", "duration")
@@ -103,11 +104,14 @@ def assign(table: Table, options: Options) -> Roles:
         clocks = [column for column in looked_at if is_clock(column, record, options)]
         if any(column.name for column in table.columns):  # a sorted table's old index is no clock
             clocks = [c for c in clocks if c.name or (np.diff(_numbers(c, options)) > 0).all()]
-        if clocks:
+        if not found.keys() & {*BOUT_TIMES, "time"} and (pair := _tiling(clocks, free, options)):
+            found |= pair
+            clocks += pair.values()
+        elif clocks:
             found.setdefault("time", max(clocks, key=lambda column: column.name != ""))
         free = [column for column in free if column not in clocks]
     if "state" not in found:
-        free.remove(found.setdefault("state", _state_by_look(free, table, record, options)))
+        free.remove(found.setdefault("state", _state_by_look(free, table, found, record, options)))
     state = found.pop("state")
     told = ", ".join(f"{role} from {column}" for role, column in {"state": state, **found}.items())
     notes = [f"Columns: {told}."] * (len(table.columns) > 1)
@@ -238,7 +242,20 @@ def is_clock(column: Column, record: Ints, options: Options) -> bool:
     return bool(ordered or even or read.form == "date")
 
 
-def _state_by_look(free: list[Column], table: Table, record: Ints, options: Options) -> Column:
+def _tiling(clocks: list[Column], free: list[Column], options: Options) -> dict[str, Column]:
+    """A start with an end or a duration, if each row then ends where the next one starts."""
+    for start, other in product(clocks[:5], free[:10]):
+        a, b = _numbers(start, options), _numbers(other, options)
+        uneven = len(a) > 4 and len(set(np.diff(a).round(6))) > 1
+        for role, end in (("end", b), ("duration", a + b)):
+            if uneven and np.isclose(end[:-1], a[1:], rtol=1e-12, atol=0.002).mean() > 0.8:
+                return {"start": start, role: other}
+    return {}
+
+
+def _state_by_look(
+    free: list[Column], table: Table, found: dict[str, Column], record: Ints, options: Options
+) -> Column:
     """The one column that is left. If there are more, the error offers the likeliest roles."""
     named = any(column.name for column in free)
     indexes = [c for c in table.columns[:1] if named and not c.name and _distinct(record, c) == 1]
@@ -253,17 +270,19 @@ def _state_by_look(free: list[Column], table: Table, record: Ints, options: Opti
         )
     raise ValueError(
         f"it is not a square matrix, and any of the columns {varied[:20]} could hold the states; "
-        + _likeliest(varied[:20], record, options)
+        + _likeliest(varied[:20], bool(found.keys() & BOUT_TIMES), record, options)
     )
 
 
-def _likeliest(columns: list[Column], record: Ints, options: Options) -> str:
+def _likeliest(columns: list[Column], bouts: bool, record: Ints, options: Options) -> str:
     for key, time, held in permutations(columns, 3) if len(columns) == 3 else ():
         if _in_blocks(key) and is_clock(time, key.codes, options) and not _in_blocks(time):
             roles = option(record=key.handle, time=time.handle, state=held.handle)
             return f"name the roles, as in {roles}"
     sets = [set(column.labels[: MOST_STATES + 1]) for column in columns]
-    if all(2 * len(labels & sets[0]) > max(len(labels), len(sets[0])) for labels in sets):
+    if not bouts and all(
+        2 * len(labels & sets[0]) > max(len(labels), len(sets[0])) for labels in sets
+    ):
         by_column = f"if each column is a record, use {option(layout='columns')}"
         if np.mean([column.repeats * len(column.labels) for column in columns]) > 1.2:
             return by_column
@@ -278,11 +297,8 @@ def _likeliest(columns: list[Column], record: Ints, options: Options) -> str:
     if block := next(filter(_in_blocks, rest), None):
         likely["record"] = block.handle
         rest.remove(block)
-    if state.repeats < 0.1 and 0 < len(rest) < 3 and all(_is_positive(c, options) for c in rest):
-        rest.sort(key=lambda column: _numbers(column, options)[0])
-        rising = [is_clock(column, block.codes if block else record, options) for column in rest]
-        names = {(False,): ["duration"], (True, True): ["start", "end"]}.get(tuple(rising), [])
-        likely |= {name: column.handle for name, column in zip(names, rest, strict=False)}
+    if not bouts and state.repeats < 0.1 and len(rest) == 1 and _is_positive(rest[0], options):
+        likely["duration"] = rest[0].handle
     return f"choose one, as in {option(**likely)}"
 
 
@@ -312,6 +328,11 @@ def _check_others(roles: Roles, options: Options) -> None:
     ]
     measured = [column for column in live if _form(column, options)]
     for column in live:
+        if {"START", "STOP"} <= set(column.labels[:3]):
+            raise ValueError(
+                f"the column {column} gives each bout two rows; export one row a bout instead, "
+                "such as BORIS's aggregated events"
+            )
         grouping = _distinct(roles.record, column) < 0.5
         lengths = column in measured and _is_positive(column, options) and not roles.has_bouts
         if _in_blocks(column):
@@ -326,6 +347,9 @@ def _check_others(roles: Roles, options: Options) -> None:
         ):
             other = "end" if "start" in edge else "start"
             role = other if is_clock(column, roles.record, options) else "duration"
+        elif column.role == "target" and not roles.has_bouts:
+            follows = column.values.to_numpy()[:-1] == state.values.to_numpy()[1:]
+            role = "layout" * bool(follows.mean() < 0.7)
         elif not timed and (column.role in ("time", "counter") or _is_index(column, roles)):
             role = "time"
         elif lengths and state.repeats < 0.1:
@@ -336,7 +360,8 @@ def _check_others(roles: Roles, options: Options) -> None:
         else:
             role = "state" * (grouping and state.role != "state" and not chosen)
         if role:
-            named = roles.keys(column) if role == "record" else column.handle
+            named: Any = roles.keys(column) if role == "record" else column.handle
+            named = "edges" if role == "layout" else named
             advice = f"if it {_MEANINGS[role]}, use {option(**{role: named})}"
             if role == "time":
                 advice = f"the rows were taken in their order; {roles.record_hint(column)}"

@@ -40,10 +40,11 @@ def read_states(column: Column, options: Options, notes: list[str]) -> tuple[lis
     spelt = {label: label for label in kept}
     if column.text:  # é may be one character or two
         first: dict[str, str] = {}
-        spelt = {s: first.setdefault(normalize("NFC", s), labels.plain(s)) for s in kept}
+        spelt = {s: labels.plain(first.setdefault(normalize("NFC", s), s)) for s in kept}
     if not as_typed:
         notes += _doubt_unscored(column, kept, named)
-        notes += _doubt_twins(column, kept) + _doubt_strays(column, kept) if column.text else []
+    if column.text and not as_typed:
+        notes += _doubt_twins(column, list(first.values())) + _doubt_strays(column, kept)
     states, codes = relabelled([spelt.get(label) for label in found], column.codes)
     notes += gap_notes(codes)
     return states, codes
@@ -92,7 +93,7 @@ def _doubt_twins(column: Column, kept: list[str]) -> list[str]:
         number = numerals.whole(label)
         bare = normalize("NFKC", label).casefold().strip(".,;:*_'\" ")
         twin = spellings.setdefault(bare or label if number is None else number, label)
-        if normalize("NFC", twin) != normalize("NFC", label):
+        if twin != label:
             doubts.append(f"{DOUBT}{column.first(label)} and {twin!r} were kept apart.")
     return doubts[:5]
 
@@ -128,4 +129,7 @@ def check_recurs(column: Column) -> None:
             remedy = (
                 f"if each letter is a state and each line a record, use {option(layout='letters')}"
             )
+        for mark in "->/: ":
+            if all(word.count(mark) > 1 for word in words[:3]):
+                remedy = f"if each line is a record, use {option(separator=mark, layout='rows')}"
         raise ValueError(f"it holds no square matrix, and hardly a value recurs; {remedy}")

@@ -6,7 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 from noisynet_core._chains.notes import DOUBT, option
 from noisynet_core._reading import limits
@@ -48,6 +48,8 @@ def read(data: bytes, options: Options) -> Sheet:
     text, asides = _without_comments(text)
     if len(text) < 50_000_000 and (literal := _LITERAL.fullmatch(text.strip())):
         text, separator = _literal_rows(text[: text.index(literal[1])], literal[1]), " "
+    if re.match(r"\s*\[1\] ", text):  # one vector, as R prints it
+        text = re.sub(r"\s*\[\d+\] ", " ", text)
     head = [match[0] for match in islice(re.finditer(r".*\S.*", text), 500)]
     if sum(len(_SPACED_LABEL.findall(line[:2000])) > 1 for line in head) == 1 and "  " in head[0]:
         text, separator = _SPACED_LABEL.sub(r'"\1"', _INTERVAL.sub("", text)), separator or " "
@@ -134,7 +136,11 @@ def _separator(lines: list[str]) -> str:
         return ","
     times = {w[0] for w in words if len(w) > 1 and w[0][0].isdigit()}
     lengths = {w[1] for w in words if len(w) == 2 and is_number(w[1])}
-    bouts = len(lengths) > 5 and len({w[0] for w in words}) > 1 and most(len(w) == 2 for w in words)
+    alternates = all(a[:1] != b[:1] for a, b in pairwise(words))
+    bouts = len(lengths) > (1 if alternates else 5) and len({w[0] for w in words}) > 1
+    bouts = (
+        bouts and len(set(bare)) > len({w[0] for w in words}) and most(len(w) == 2 for w in words)
+    )
     named = any(len({role_of(word) for word in w} - {""}) > 1 for w in words[:1] if len(w) < 9)
     spaced = most(len(w) > 1 and ('"' in w or len(w) > 9 or len(set(w)) < len(w)) for w in words)
     named = named and most(len(w) >= len(words[0]) for w in words)

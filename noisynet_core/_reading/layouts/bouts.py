@@ -60,6 +60,12 @@ def _times(
     """The starts, ends and durations that are given, in one unit."""
     columns: dict[str, Column] = {k: roles.found[k] for k in BOUT_TIMES if k in roles.found}
     read = {k: roles.moments(k, options, wrap=False) for k in columns}
+    if len(read) == 3 and read["end"].form == "number" and "end" not in options.roles:
+        start, end, duration = (found.values for found in read.values())
+        tiles = np.isclose(np.diff(start), duration[:-1]).sum()
+        if tiles > 0.8 * len(start) > 8 * np.isclose(end - start, duration).sum():
+            notes.append(f"The column {columns['end']} does not give the ends, and was left out.")
+            del read["end"]
     for role, found in read.items():
         unread = np.isnan(found.values)
         if role == "duration":
@@ -70,7 +76,7 @@ def _times(
             raise ValueError(
                 f"{columns[role].at(unread.argmax())} in {columns[role]} is not {wanted}"
             )
-        notes += found.doubts if role != "duration" or len(read) < 3 else []
+    notes += next(iter(read.values())).doubts
     unit = next((found.unit for found in read.values() if found.unit), None)
     when = {
         role: found.values * (SECONDS[found.unit] / SECONDS[unit])
@@ -173,6 +179,7 @@ def _end_to_end(
     column = roles.found.get("start") or roles.found["end"]
     order = np.lexsort((when["duration"], when["start"], roles.record))
     start, length = when["start"][order], when["duration"][order]
+    length = length + _last_sample(start, length, roles.record[order], roles, notes)
     lasting = np.flatnonzero(length > 0)  # an instant may fall inside a bout
     if not len(lasting):
         raise ValueError("no bout takes any time; each must end after it starts")
@@ -190,13 +197,7 @@ def _end_to_end(
             + roles.record_hint(column, order[before[i]], order[after[i]])
         )
     within = holes[np.isfinite(holes)]
-    if len(within) > 1 and within.min() == 1 and np.mean(within == 1) > 0.5:
-        notes.append(
-            f"{DOUBT}each bout starts 1 after the one before ends, so an end was "
-            "read as part of it."
-        )
-        length, holes = length + (length > 0), holes - 1
-    elif len(within) > 1 and within.min() > rounding and other:
+    if len(within) > 1 and within.min() > rounding and other:
         unused = [
             c.handle for k, c in roles.found.items() if k in ("end", "duration") and c is not column
         ]
@@ -212,6 +213,21 @@ def _end_to_end(
             f"ends; nothing is counted across such holes ({np.sum(holes > rounding):,} in all)."
         )
     return order, length, cut
+
+
+def _last_sample(
+    start: Floats, length: Floats, record: Ints, roles: Roles, notes: list[str]
+) -> float:
+    """The length of a frame or a day, if each end names the last one of its bout; else 0."""
+    holes = (np.diff(start) - length[:-1])[np.diff(record) == 0]
+    least = holes.min() if len(holes) > 1 and {"start", "end"} <= roles.found.keys() else 0
+    if least < 1 or np.mean(holes == least) <= 0.5 or (length % least).any():
+        return 0.0
+    notes.append(
+        f"{DOUBT}each bout starts {least:g} after the one before ends, so that time was read as "
+        "part of it."
+    )
+    return least
 
 
 def _flags(column: Column) -> Flags:

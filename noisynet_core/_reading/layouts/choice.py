@@ -32,7 +32,7 @@ def from_sheet(sheet: Sheet, options: Options) -> Found:
         return from_table(find_table(sheet, options), lambda: sheet, options)
     with suppress(ValueError):  # the formulas may only give the totals of a matrix
         block = matrix.number_block(sheet, required=False)
-        if not options.wants_recording and matrix.is_labelled(sheet, block, options):
+        if not options.wants_recording and matrix.is_plain(sheet, block, options):
             return matrix.read(sheet, block, options)
     raise ValueError(
         f"line {sheet.unsaved} has a formula with no saved value; open the workbook and save it"
@@ -49,10 +49,10 @@ def from_table(table: Table, sheet: Callable[[], Sheet | None], options: Options
         return _by_roles(table, options)
     cells = None if options.wants_recording else sheet()
     block = matrix.number_block(cells, required=options.wants_matrix) if cells else []
-    labelled = bool(cells and matrix.is_labelled(cells, block, options))
-    if not labelled and not options.wants_recording and edges.fits(table):
+    plain = bool(cells and matrix.is_plain(cells, block, options))
+    if not plain and not options.wants_recording and edges.fits(table):
         return edges.read(table, options)
-    if not labelled and not options.wants_matrix:
+    if not plain and not options.wants_matrix:
         if _names_roles(table):
             return _by_roles(table, options)
         if records.fits(table):
@@ -61,13 +61,14 @@ def from_table(table: Table, sheet: Callable[[], Sheet | None], options: Options
     try:
         if cells and block:
             chain = matrix.read(cells, block, options)
-            doubts = _other_readings(table, chain, as_edges) if options.kind is None else []
+            sure = options.kind or (plain and not str(chain.states[0]).isdecimal())
+            doubts = [] if sure else _other_readings(table, chain, as_edges)
             return chain._noting(doubts)
         if options.wants_matrix:
             raise ValueError("it holds no matrix of numbers, which the options ask for")
         return _by_roles(table, options)
     except ValueError:
-        if labelled or options.wants_recording or not edges.resembles(table):
+        if plain or options.wants_recording or not edges.resembles(table):
             raise
         raise ValueError(
             f"it is not a square matrix, nor plainly a recording; {as_edges}"
@@ -78,7 +79,8 @@ def _names_roles(table: Table) -> bool:
     """Whether two columns are named as a recording's are, and the rest cannot be a matrix."""
     named = [role_of(str(name)) for name in table.names[:1100]]
     found = set(named) & {*RECORDING, "source", "target"}
-    if len(found) < 2 or not found & {"state", "label", "start", "time"}:
+    timed = found & {"start", "time"} and len(named) != len(table.lines)
+    if len(found) < 2 or not (timed or found & {"state", "label"}):
         return False
     first = table.corner[:, 0]
     square = named.count("") >= len(table.lines) and len(set(first)) == len(first)
@@ -138,17 +140,12 @@ def _evenly(found: roles.Roles, role: str, options: Options) -> bool:
 
 def _check_rows(table: Table) -> None:
     """Refuse a second header, and a line with more cells than the table has columns."""
-    if not table.text:
-        return
-    named = [column for column in table.columns if column.name]
-    for column in table.columns:
-        stray = named and column.values.name > named[-1].values.name and table.separator
-        if (stray or not named) and 0 < (filled := column.codes >= 0).mean() < 0.25:
-            raise ValueError(
-                f"{column.line(filled.argmax())} has more cells than the others; quote a label "
-                "that holds the separator, or name the column"
-            )
-    if named:
+    if table.overlong:
+        raise ValueError(
+            f"line {table.overlong} has more cells than the others; quote a label that holds the "
+            "separator, or name the column"
+        )
+    if named := [column for column in table.columns if column.name and table.text]:
         again = np.logical_and.reduce([column.values.to_numpy() == column.name for column in named])
         if again.any() and not all(name.name.isdecimal() for name in named):
             raise ValueError(

@@ -87,8 +87,8 @@ def read(table: Table, options: Options) -> MarkovChain:
         value = rest[0]
     for column in rest:
         if column is not value and column.role not in _VALUES and len(column.labels) > 1:
-            if column.role == "duration":
-                remedy = f"for bouts use {option(state=ends[0].handle, duration=column.handle)}"
+            if column.role in ("start", "end", "duration"):
+                remedy = f"for bouts use {option(state=ends[0].handle)}"
             else:
                 ignore = option(ignore=[*several(options.ignore), column.handle])
                 remedy = f"name it count, probability or rate, or use {ignore}"

@@ -144,10 +144,14 @@ def _find(sheet: Sheet, block: list[Row], options: Options) -> Layout:
     return layout
 
 
-def is_labelled(sheet: Sheet, block: list[Row], options: Options) -> bool:
-    """Whether a row and a column bear the same labels, which only a matrix does."""
+def is_plain(sheet: Sheet, block: list[Row], options: Options) -> bool:
+    """Whether a row and a column bear the same labels, or the block is a square of fractions."""
     layout = _by_name(sheet, block, options) if block else None
-    return layout is not None and any(map(is_number, layout.cells()))
+    if layout:
+        return any(map(is_number, layout.cells()))
+    return bool(block) and all(
+        sum(map(is_number, r.cells)) == len(block) and _adds_up([*r.filled, "1"]) for r in block
+    )
 
 
 def _above(sheet: Sheet, row: Row) -> list[Row]:
@@ -200,9 +204,18 @@ def _pick(header: Row, body: list[Row], side: int, options: Options) -> Layout |
         if stays is None and (_RESIDENCE.match(names[j]) or (numbers and options.kind == "jumps")):
             stays = column
         elif numbers and not labels.TOTAL.fullmatch(names[j]):
-            totals = all(_adds_up([row.cells[k] for k in (*order, j)]) for row in body)
-            if not names[j] or totals or options.transpose or len(sinks) >= min(len(order) - 1, 3):
+            rows = [[row.cells[k] for k in order] for row in body]
+            complete = any(all(_adds_up([*row, total]) for row in rows) for total in ("1", "100"))
+            if (
+                not names[j]
+                or complete
+                or options.transpose
+                or len(sinks) >= min(len(order) - 1, 3)
+            ):
                 return None
+            if all(_adds_up([*row, total]) for row, total in zip(rows, column, strict=True)):
+                notes.append(f"The column {names[j]!r} holds totals, and was left out.")
+                continue
             sinks.append(j)
             notes.append(
                 f"{DOUBT}{names[j]!r} has a column and no row, so it was read as absorbing."

@@ -39,16 +39,16 @@ def fits(table: Table) -> bool:
         ids and role_of(str(table.names[ids[0]])) == "record"
     ):
         return True
-    numeric = 2 * len(numbers) > len(seen)
-    if numeric and abs(len(steps) - len(table.lines)) <= 2:
-        return False  # it may be a matrix of counts
     lengths = Counter(cells.astype(bool).sum(axis=1).tolist())
     ragged = max(lengths.values()) < 0.7 * rows and not any(table.names)
+    numeric = 2 * len(numbers) > len(seen)
+    if numeric and not ragged and abs(len(steps) - len(table.lines)) <= 2:
+        return False  # it may be a matrix of counts
     along, down = _persistence(cells, seen), _persistence(cells.T, seen)
-    if down > max(along, 4) and rows > width:
+    if down > max(along, 4) and not (ragged and width > rows):
         return False
     wide = width > rows and (width >= 8 or not numeric)
-    return wide or (ragged and (width >= 8 or not numeric)) or along > max(down, 0) + 4
+    return bool(wide or ragged or along > max(down, 0) + 4)
 
 
 def _persistence(cells: NDArray[Any], seen: Counter[str]) -> float:

@@ -19,29 +19,14 @@ def read(table: Table, roles: Roles, options: Options) -> Recording:
     notes = [f"Read as a sequence of {len(roles.record):,} samples.", *table.notes, *roles.notes]
     states, codes = read_states(roles.state, options, notes)
     order, cut, spacing, unit = timeline(table, roles, options, notes)
-    step, time = options.step, roles.found.get("time")
-    if step is not None:
-        unit = unit if spacing and np.isclose(step, spacing, rtol=1e-3) else None
-    elif spacing and (len(roles.records) > 1 or "time" in options.roles):
-        step = spacing
-    elif spacing and time and (spacing != 1 or unit):
-        apart = f"{spacing:g} {unit}" if unit else f"{spacing:g}"
-        usual = spacing == 1 or (unit == "s" and (spacing in (60, 3600) or spacing >= times.DAY))
-        if not usual and time.role != "counter":
-            notes.append(
-                f"{DOUBT}stays are counted in rows, which lie {apart} apart; to have them in the "
-                f"unit of the column {time}, use {option(step=spacing)}."
-            )
-        unit = unit if spacing == 1 else f"steps of {apart}"
-    else:
-        unit = "steps"
+    step, unit = _step(spacing, unit, roles, options, notes)
     recording = Recording(
         states,
         codes[order],
-        np.full(len(order), step or 1.0),
+        np.full(len(order), step),
         record=roles.record_labels(order),
         cut=cut,
-        step=step or 1.0,
+        step=step,
         unit=unit,
         sampled=True,
         notes=notes,
@@ -49,6 +34,34 @@ def read(table: Table, roles: Roles, options: Options) -> Recording:
     if (recording.cut & (recording.duration == recording.step)).all():
         raise ValueError("a sequence needs at least two states in a row")
     return recording
+
+
+def _step(
+    spacing: float | None, unit: str | None, roles: Roles, options: Options, notes: list[str]
+) -> tuple[float, str | None]:
+    """How long a sample lasts, and in what unit.
+
+    One record is counted in steps, like a bare sequence, unless its column of times is named.
+    """
+    if spacing and unit == "s" and spacing >= 0.9 * times.DAY:
+        spacing, unit = spacing / times.DAY, "days"
+    if options.step is not None:
+        same = spacing and np.isclose(options.step, spacing, rtol=1e-3)
+        return options.step, unit if same else None
+    if not spacing:
+        return 1.0, "steps"
+    if len(roles.records) > 1 or "time" in options.roles:
+        return spacing, unit
+    if spacing == 1:
+        return 1.0, unit or "steps"
+    apart, time = f"{spacing:g} {unit or ''}".strip(), roles.found["time"]
+    natural = unit == "days" or (unit == "s" and spacing in (60, 3600))
+    if not natural and time.role != "counter":
+        notes.append(
+            f"{DOUBT}stays are counted in rows, which lie {apart} apart; to have them in the unit "
+            f"of the column {time}, use {option(step=int(spacing) if spacing % 1 == 0 else spacing)}."
+        )
+    return 1.0, f"steps of {apart}"
 
 
 def timeline(
@@ -97,14 +110,8 @@ def timeline(
         notes.append(f"{DOUBT * unsure}The rows were put in the order of the column {column}.")
     notes += read.doubts if len(roles.records) > 1 or "time" in options.roles else []
     regular = steps[np.abs(steps - usual) <= _JITTER * usual]
-    counts = (
-        column.name == ""
-        and "time" not in options.roles
-        and read.form == "number"
-        and usual % 1 == 0
-        and not table.text
-    )
-    spacing = float(f"{regular.mean():.10g}") if len(regular) and not counts else None
+    is_index = not column.name and not table.text and read.form == "number"
+    spacing = float(f"{regular.mean():.10g}") if len(regular) and not is_index else None
     return order, np.r_[gaps, True], spacing, read.unit
 
 
@@ -120,7 +127,9 @@ def _unevenness(column: Column, roles: Roles, values: Floats, order: Ints, steps
     changes = (np.diff(roles.state.codes[order]) != 0)[np.isfinite(steps)]
     events = len(within) > 2 and changes.mean() > 0.9 and (np.abs(miss) > 0.05).mean() > 0.25
     rising = np.mean(np.diff(values) > 0) > 0.75 if len(within) else True
-    if (steps == 0).any() and (rising or roles.state.repeats > 0.1 or values.min() <= 0):
+    if (steps == 0).any() and (
+        rising or values.min() <= 0 or roles.others or roles.state.repeats > 0.5
+    ):
         first, second = order[np.argmax(steps == 0) :][:2]
         return (
             f"{column.at(second)} is also the time of {column.line(first)}; "
@@ -129,7 +138,7 @@ def _unevenness(column: Column, roles: Roles, values: Floats, order: Ints, steps
     ragged = len(within) and ((miss < -_JITTER).mean() > 0.05 or (miss > _JITTER).mean() > 0.5)
     if not (events or ragged or (steps == 0).any()):
         return ""
-    if not rising and values.min() > 0:
+    if not rising and 0 < values.min() <= values.max() < 1e8:
         role, meaning = "duration", "durations"
     else:
         role = "start" if values[order[0]] == 0 or column.role else "end"
