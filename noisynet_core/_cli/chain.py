@@ -51,7 +51,7 @@ def source_from(options: argparse.Namespace) -> "Recording | MarkovChain":
     """What the arguments of ``add_reading_options`` describe: a recording, if it has stays."""
     from noisynet_core._reading.sources import read
 
-    names = {field.name for field in dataclasses.fields(Options)} - {"column"}
+    names = {field.name for field in dataclasses.fields(Options)} - {"column", "joined"}
     choices = {name: getattr(options, name) for name in names}
     if options.missing == [""]:
         choices["missing"] = []

@@ -14,8 +14,10 @@ from noisynet_core._base.files import user_path
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.matrices import Matrix
 from noisynet_core._chains.notes import DOUBT, option
-from noisynet_core._reading import limits, objects, text, workbook
+from noisynet_core._reading import arrays, limits, text, workbook
+from noisynet_core._reading.labelled import from_frame
 from noisynet_core._reading.layouts.choice import Found, from_sheet
+from noisynet_core._reading.layouts.matrix import chain_of
 from noisynet_core._reading.options import Options
 
 
@@ -101,9 +103,9 @@ def _from_array(array: Any, options: Options) -> Found:
         array = array.toarray()
     if getattr(array, "ndim", 0) == 2 and options.roles:
         array = pd.DataFrame(array, columns=range(1, array.shape[1] + 1))
-        found = objects.from_frame(array, options)
+        found = from_frame(array, options)
     else:
-        read = objects.from_mapping if isinstance(array, dict) else objects.from_values
+        read = arrays.from_mapping if isinstance(array, dict) else arrays.from_values
         try:
             found = read(array, options)
         except TypeError as error:
@@ -134,4 +136,4 @@ def from_chain(chain: MarkovChain, options: Options) -> MarkovChain:
     """The chain itself, or a copy in the time unit that ``step`` gives."""
     if options == Options():
         return chain
-    return objects.from_matrix(Matrix(chain.states, chain.jumps, chain.residence), options)
+    return chain_of(Matrix(chain.states, chain.jumps, chain.residence), options)

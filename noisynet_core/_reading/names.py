@@ -18,7 +18,8 @@ _NUMBER = "( ?(id|no|nr|num|number|name|code|label|index|idx))?"
 _PATTERNS = {
     "source": "(from|source|src|origin|prev|previous|current)( ?(state|stage|node))?|state from",
     "target": "(to|target|dst|dest|destination|next)( ?(state|stage|node))?|state to",
-    "duration": f"{_OF}(durations?|dur|lengths?|len|dwell|sojourn|residence|lifetime|stay)( ?time)?",
+    "duration": f"{_OF}(durations?|dur|lengths?|len|dwell|sojourn|residence|lifetime|stay)"
+    "( ?time)?",
     "start": f"{_OF}(start|started|onset|begin){_AT}|t0|from time",
     "end": f"{_OF}(end|ended|stop|offset|finish|until){_AT}|to time",
     "time": "(clock|elapsed|local|epoch)? ?(time|time ?stamp|date|date ?time)s?|t|clock|elapsed"

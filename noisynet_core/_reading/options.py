@@ -38,6 +38,7 @@ class Options:
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    joined: bool = False  # not an option: whether this source is one of several
 
     def __post_init__(self) -> None:
         for name, allowed in (("kind", KINDS), ("layout", LAYOUTS), ("blank", BLANKS)):

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.notes import DOUBT, option, warn
 from noisynet_core._chains.recording import Recording
 from noisynet_core._chains.states import by_label, check_size, relabelled
-from noisynet_core._reading import files, objects
+from noisynet_core._reading import arrays, files, labelled
 from noisynet_core._reading.layouts.choice import Found
 from noisynet_core._reading.options import Options
 
@@ -61,31 +62,30 @@ def _read(source: Any, options: Options, stays: bool) -> Found:
     if isinstance(source, MarkovChain):
         return files.from_chain(source, options)
     if isinstance(source, Recording):
-        return source if options == Options() else objects.from_frame(source.to_frame(), options)
+        as_it_is = replace(options, joined=False) == Options()
+        return source if as_it_is else labelled.from_frame(source.to_frame(), options)
     if isinstance(source, str | os.PathLike):
         return files.from_file(source, options)
-    if isinstance(source, pd.Series) and not any(
-        np.ndim(item) for item in source[:1] if not isinstance(item, tuple)
-    ):
-        return objects.from_frame(
-            source.to_frame("state" if source.name is None else source.name), options
-        )
+    if isinstance(source, pd.DataFrame) and source.shape[1] == 1 and not options.roles:
+        source = source.iloc[:, 0]
+    if isinstance(source, pd.Series):
+        if not (len(source) and isinstance(source.iloc[0], list | np.ndarray)):
+            return labelled.from_series(source, options)
+        source = source.to_dict()  # one record an item, as groupby gives
     if isinstance(source, pd.DataFrame):
-        return objects.from_frame(source, options)
+        return labelled.from_frame(source, options)
     if _is(source, "xarray", "DataArray", "Dataset"):
-        return objects.from_xarray(source, options)
+        return labelled.from_xarray(source, options)
     if _is(source, "networkx", "Graph"):
-        return objects.from_graph(source, options)
+        return labelled.from_graph(source, options)
     if _is(source, "scipy.sparse", "sparray", "spmatrix"):
         check_size(max(source.shape))
         source = source.toarray()
     if isinstance(source, Mapping):
-        return objects.from_mapping(source, options)
+        return arrays.from_mapping(source, options)
     if isinstance(source, list | tuple) and _are_sources(source):
         return _joined(source, options)
-    return objects.from_values(
-        source.A if isinstance(source, np.matrix) else source, options, stays=stays
-    )
+    return arrays.from_values(source, options, stays=stays)
 
 
 def _is(source: Any, module: str, *names: str) -> bool:
@@ -99,13 +99,10 @@ def _are_sources(items: Any) -> bool:
         return bool(items) and isinstance(items[0], os.PathLike | pd.DataFrame | Recording)
     if len(items) > 100_000 or not all(isinstance(item, str | os.PathLike) for item in items):
         return False
-    distinct = len(set(items)) == len(items)
     named = all(_SUFFIX.fullmatch(str(item)) for item in items)
-    return (
-        all(map(os.path.isfile, items))
-        if named != distinct and not distinct
-        else distinct and (named or any(map(os.path.isfile, items)))
-    )
+    if len(set(items)) < len(items):  # as states are
+        return named and all(map(os.path.isfile, items))
+    return named or any(map(os.path.isfile, items))
 
 
 def _joined(sources: Any, options: Options) -> Found:
@@ -120,7 +117,7 @@ def _joined(sources: Any, options: Options) -> Found:
         names = [os.path.basename(name) for name in names]
     parts: list[Recording] = []
     for name, source in zip(names, sources, strict=True):
-        part = _read(source, options, True)
+        part = _read(source, replace(options, joined=True), True)
         if not isinstance(part, Recording):
             raise ValueError(
                 f"{name} holds a chain, and only recordings can be joined; give it alone"
@@ -130,9 +127,11 @@ def _joined(sources: Any, options: Options) -> Found:
                 f"{names[0]} has {_kind(parts[0])}, but {name} has {_kind(part)}; write them alike"
             )
         parts.append(part)
-    steps = {part.step for part in parts}
-    if len(steps) > 1 and parts[0].sampled:
-        raise ValueError(f"they are sampled at different steps, {steps}; read them one at a time")
+    steps = [part.step or np.nan for part in parts]
+    alike = np.allclose(steps, steps[0], rtol=0.01)
+    if parts[0].sampled and not alike:
+        raise ValueError(f"they are sampled at different steps, {steps[:10]}; read them apart")
+    scales = [steps[0] / step if parts[0].sampled else 1 for step in steps]  # clocks drift
     starts = np.cumsum([0, *(len(part.states) for part in parts)])
     states, codes = relabelled(
         [state for part in parts for state in part.states],
@@ -154,10 +153,10 @@ def _joined(sources: Any, options: Options) -> Found:
     return Recording(
         states,
         codes,
-        np.concatenate([part.duration for part in parts]),
+        np.concatenate([part.duration * scale for part, scale in zip(parts, scales, strict=True)]),
         record=np.concatenate(records),
         cut=np.concatenate([part.cut for part in parts]),
-        step=steps.pop() if len(steps) == 1 else None,
+        step=steps[0] if alike else None,
         unit=parts[0].unit,
         sampled=parts[0].sampled,
         notes=notes,

@@ -94,8 +94,8 @@ def parse(column: Column, options: Options) -> Times:
 
 def _seconds(times: pd.Series) -> Floats:
     if times.dtype.kind == "M":
-        times = times - pd.Timestamp(0, tz=times.dt.tz)
-    return (times / pd.Timedelta(seconds=1)).to_numpy(float, na_value=np.nan)
+        times = times - pd.Timestamp(0, tz=times.dt.tz).as_unit("s")
+    return times.dt.total_seconds().to_numpy(float, na_value=np.nan)
 
 
 def _numbers(cells: pd.Series, mark: str) -> Floats:

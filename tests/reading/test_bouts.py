@@ -37,6 +37,10 @@ def table(head, line, bouts=NIGHT):
         ("stage,duration", "{s},{m} min", "s"),
         ("onset\tduration\ttrial_type", "{a}\t{d}\t{s}", None),
         ("time,duration,state", "{a},{d},{s}", None),
+        ("Zustand;Beginn;Ende", "{s};{a};{b}", None),
+        ("", "{a}\t{d}\t{s}", None),
+        ("onset,duration,offset,stage_expert", "{a},{d},0,{s}", None),
+        ("start,end,stage", "{A:%d %b %Y %H:%M:%S},{B:%d %b %Y %H:%M:%S},{s}", "s"),
         ("from,to,state", "{a},{b},{s}", None),
         ("end,duration,state", "{b},{d},{s}", None),
         ("Start (s),Stop (s),Duration (min),Behavior", "{a},{b},{m},{s}", "s"),
@@ -71,6 +75,12 @@ def test_advice_leads_to_the_right_reading(advised, stays, head, line, cause):
     assert stays(advised(table(head, line), cause)) == SEEN
 
 
+@pytest.mark.parametrize(("separator", "grouping"), [("\t", ","), (";", ".")])
+def test_thousands_marks(written, stays, separator, grouping):
+    text = table("onset|duration|stage", "{a:,}|{d:,}|{s}").replace(",", grouping)
+    assert stays(nc.read_recording(written(text.replace("|", separator)))) == SEEN
+
+
 def test_starts_alone(written, advised, stays):
     seen = [*NIGHT[:-1], ("W", 0), "|"]
     assert stays(nc.read_recording(written(table("onset,stage", "{a},{s}")))) == seen
@@ -93,6 +103,11 @@ def test_a_hole_cuts(written, stays):
 def test_ends_that_name_the_last_frame(written, stays):
     with pytest.warns(UserWarning, match="read as part of it"):
         assert stays(nc.read_recording(written(table("start,end,state", "{a},{last},{s}")))) == SEEN
+
+
+def test_a_rounding_error_is_no_hole(written):
+    text = "start,duration,state\n0,1.333,a\n1.333,1.333,b\n2.667,1.667,a\n4.333,1.000,b\n"
+    assert nc.read_recording(written(text)).cut.tolist() == [False, False, False, True]
 
 
 def test_point_events_are_left_out(written, stays):

@@ -128,6 +128,12 @@ def test_labels_that_come_with_numbers_are_used():
         assert nc.MarkovChain.from_steps(source) == nc.MarkovChain("ab", SWAP, [2, 4])
 
 
+def test_a_series_is_a_sequence_whatever_its_name():
+    for name in ("time", "id", "duration", None):
+        series = pd.Series(PATHS[0], name=name)
+        assert nc.read_chain(series) == nc.read_chain(series.to_frame()) == nc.read_chain(PATHS[0])
+
+
 def test_from_steps_takes_a_file(written):
     assert nc.MarkovChain.from_steps(written(",a,b\na,.5,.5\nb,1,0\n")).residence.tolist() == [2, 1]
 

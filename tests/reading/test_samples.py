@@ -65,6 +65,27 @@ def test_the_unit_of_time(written, advised):
         assert nc.read_recording(written(text)).duration[0] == 3
 
 
+def test_files_with_times_are_read_in_their_unit(tmp_path):
+    for name, word in (("one", ONE), ("two", TWO)):
+        rows = "".join(f"{30 * t},{s}\n" for t, s in enumerate(word))
+        (tmp_path / f"{name}.csv").write_text(f"time_s,state\n{rows}")
+    recording = nc.read_recording(sorted(tmp_path.iterdir()))
+    assert (recording.duration[0], recording.unit, len(recording.records)) == (90, "s", 2)
+
+
+def test_a_record_that_returns_is_not_joined_in_silence(written, stays):
+    rows = [f"{k},{s}" for k, word in ((1, ONE), (2, TWO), (1, ONE)) for s in word]
+    with pytest.warns(UserWarning, match="line 26 returns to an earlier record"):
+        assert (
+            stays(nc.read_recording(written("\n".join(["trial,state", *rows]))))
+            == FIRST * 2 + SECOND
+        )
+
+
+def test_zero_among_labels_from_one_on_a_line(advised):
+    assert advised("0,0,1,1,2,3,3,4,1,0,2,2,4,3,0", "unassigned").states == tuple("1234")
+
+
 def test_several_files_are_several_records(tmp_path, stays):
     paths = [tmp_path / "one.txt", tmp_path / "two.txt"]
     for path, word in zip(paths, (ONE, TWO), strict=True):

@@ -19,12 +19,12 @@ from noisynet_core._reading.scores import read_states
 def read(table: Table, roles: Roles, options: Options) -> Recording:
     notes = [f"Read as {len(roles.record):,} bouts.", *table.notes, *roles.notes]
     states, codes = read_states(roles.state, options, notes)
-    when, unit = _times(roles, codes == GAP, options, notes)
+    when, unit = _times(_columns(roles, codes == GAP, options, notes), roles, notes)
     if when.keys() == {"duration"}:
         order, cut, *_ = timeline(table, roles, options, notes)
         length = when["duration"][order]
     elif len(when) == 1:
-        order, length, cut = _between_changes(when, roles, unit, notes)
+        order, length, cut = _between_changes(when, roles, notes)
     else:
         order, length, cut = _end_to_end(when, roles, notes)
     if "cut" in roles.found:
@@ -54,60 +54,68 @@ def read(table: Table, roles: Roles, options: Options) -> Recording:
     )
 
 
-def _times(
+def _columns(
     roles: Roles, gaps: Flags, options: Options, notes: list[str]
-) -> tuple[dict[str, Floats], str | None]:
-    """The starts, ends and durations that are given, in one unit."""
-    columns: dict[str, Column] = {k: roles.found[k] for k in BOUT_TIMES if k in roles.found}
-    read = {k: roles.moments(k, options, wrap=False) for k in columns}
+) -> dict[str, times.Times]:
+    """The starts, ends and durations that are given. Those that are needed must be readable."""
+    read = {role: roles.moments(role, options) for role in BOUT_TIMES if roles.has(role)}
     if len(read) == 3 and read["end"].form == "number" and "end" not in options.roles:
         start, end, duration = (found.values for found in read.values())
         tiles = np.isclose(np.diff(start), duration[:-1]).sum()
         if tiles > 0.8 * len(start) > 8 * np.isclose(end - start, duration).sum():
-            notes.append(f"The column {columns['end']} does not give the ends, and was left out.")
+            notes.append(f"The column {roles.found['end']} gives no ends, and was left out.")
             del read["end"]
     for role, found in read.items():
-        unread = np.isnan(found.values)
+        unread, wanted = np.isnan(found.values), "a time"
         if role == "duration":
-            unread = (unread & ~gaps | (found.values < 0)) & (len(read) < 3)
-            unread |= found.form == "date"
+            unread = (unread & ~gaps) | (found.values < 0) | (found.form == "date")
+            unread, wanted = unread & (len(read) < 3), "a length of time"
         if unread.any():
-            wanted = "a length of time" if role == "duration" else "a time"
-            raise ValueError(
-                f"{columns[role].at(unread.argmax())} in {columns[role]} is not {wanted}"
-            )
+            column = roles.found[role]
+            raise ValueError(f"{column.at(unread.argmax())} in {column} is not {wanted}")
     notes += next(iter(read.values())).doubts
+    return read
+
+
+def _times(
+    read: dict[str, times.Times], roles: Roles, notes: list[str]
+) -> tuple[dict[str, Floats], str | None]:
+    """In one unit: a start and a duration, or the one column that there is."""
     unit = next((found.unit for found in read.values() if found.unit), None)
-    when = {
-        role: found.values * (SECONDS[found.unit] / SECONDS[unit])
-        if found.unit in SECONDS and unit in SECONDS
-        else found.values
-        for role, found in read.items()
-    }
+    when = {role: found.values for role, found in read.items()}
+    for role, found in read.items():
+        if found.unit in SECONDS and unit in SECONDS:
+            when[role] = found.values * (SECONDS[found.unit] / SECONDS[unit])
     ends = {role: found for role, found in read.items() if role != "duration"}
     if any(found.month_first is not None for found in ends.values()):
-        when |= _one_order(ends, columns, roles.record)
-    if "duration" in when and len(when) < 3:
-        when["duration"] = np.nan_to_num(when["duration"])
-    if "start" in when and "end" in when:
-        length = when["end"] - when["start"]
-        if read["end"].form == "clock":
-            length %= times.DAY
-            for i in np.flatnonzero((length > times.DAY / 2) & (when["end"] < when["start"]))[:1]:
-                notes.append(f"{DOUBT}{columns['end'].at(i)} was read as a time on the next day.")
-        for i in np.flatnonzero(length < 0)[:1]:
-            raise ValueError(f"{columns['end'].at(i)} is an end that comes before its start")
-        length = times.tidy(length, when.pop("end"))
+        when |= _one_order(ends, roles.found, roles.record)
+    if len(ends) == 2:
+        length = _from_start_to_end(when["start"], when.pop("end"), read["end"].form, roles, notes)
         if "duration" in when:
-            _compare(length, when["duration"], columns["duration"], notes)
+            _compare(length, when["duration"], roles.found["duration"], notes)
         when["duration"] = length
-    role = "start" if "start" in when else "end"
-    if role in when and read[role].form == "clock":
-        lengths = when.get("duration") if role == "start" else None
-        when[role] = times.over_midnight(when[role], roles.record, lengths)
+    elif "duration" in when:
+        when["duration"] = np.nan_to_num(when["duration"])  # a gap needs none
+    if "start" in when and read["start"].form == "clock":
+        when["start"] = times.over_midnight(when["start"], roles.record, when.get("duration"))
+    if "end" in when and read["end"].form == "clock":
+        when["end"] = times.over_midnight(when["end"], roles.record)
     if "end" in when and "duration" in when:
         when["start"] = when.pop("end") - when["duration"]
     return when, unit
+
+
+def _from_start_to_end(
+    start: Floats, end: Floats, form: str, roles: Roles, notes: list[str]
+) -> Floats:
+    length, column = end - start, roles.found["end"]
+    if form == "clock":
+        length %= times.DAY
+        for i in np.flatnonzero((length > times.DAY / 2) & (end < start % times.DAY))[:1]:
+            notes.append(f"{DOUBT}{column.at(i)} was read as a time on the next day.")
+    for i in np.flatnonzero(length < 0)[:1]:
+        raise ValueError(f"{column.at(i)} is an end that comes before its start")
+    return times.tidy(length, np.maximum(start, end))
 
 
 def _one_order(
@@ -133,7 +141,7 @@ def _compare(length: Floats, stated: Floats, column: Column, notes: list[str]) -
     known = (stated > 0) & (length > 0)
     if known.any():
         ratio = np.median(length[known] / stated[known])
-        miss = np.abs(stated * ratio - length) - ratio * max(_last_place(stated[known]), 0)
+        miss = np.abs(stated * ratio - length) - ratio * _last_place(stated[known])
         for i in np.flatnonzero(miss > 0.02 * length + _last_place(length))[:1]:
             notes.append(
                 f"{DOUBT}{column.at(i)} is not the time from start to end, which was used."
@@ -148,7 +156,7 @@ def _last_place(values: Floats) -> float:
 
 
 def _between_changes(
-    when: dict[str, Floats], roles: Roles, unit: str | None, notes: list[str]
+    when: dict[str, Floats], roles: Roles, notes: list[str]
 ) -> tuple[Ints, Floats, Flags]:
     """With starts alone or ends alone, each bout reaches to its neighbour."""
     ((role, moments),) = when.items()

@@ -8,7 +8,7 @@ import numpy as np
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.notes import DOUBT, option
 from noisynet_core._chains.recording import Recording
-from noisynet_core._reading import roles, scores, times
+from noisynet_core._reading import leftovers, roles, scores, times
 from noisynet_core._reading.columns import Table
 from noisynet_core._reading.header import find_table
 from noisynet_core._reading.layouts import bouts, edges, matrix, records, samples, saved
@@ -61,9 +61,11 @@ def from_table(table: Table, sheet: Callable[[], Sheet | None], options: Options
     try:
         if cells and block:
             chain = matrix.read(cells, block, options)
-            sure = options.kind or (plain and not str(chain.states[0]).isdecimal())
-            doubts = [] if sure else _other_readings(table, chain, as_edges)
-            return chain._noting(doubts)
+            if options.kind or (plain and not str(chain.states[0]).isdecimal()):
+                return chain
+            if chain.counts is not None and edges.resembles(table):
+                return chain._noting([f"{DOUBT}it was read as a matrix of counts; {as_edges}."])
+            return chain._noting(records.doubt_counts(chain))
         if options.wants_matrix:
             raise ValueError("it holds no matrix of numbers, which the options ask for")
         return _by_roles(table, options)
@@ -87,55 +89,19 @@ def _names_roles(table: Table) -> bool:
     return not (square and len(found) == 2)
 
 
-def _other_readings(table: Table, chain: MarkovChain, as_edges: str) -> list[str]:
-    """Doubts about a square of whole numbers that was read as counts."""
-    if chain.counts is None:
-        return []
-    if edges.resembles(table):
-        return [f"{DOUBT}it was read as a matrix of counts; {as_edges}."]
-    values = np.unique(chain.counts[~np.eye(len(chain.states), dtype=bool)])
-    if (
-        len(chain.states) >= max(5, 1.5 * len(values))
-        and values.max() > 1
-        and chain.residence.max() < 2
-    ):
-        return [
-            f"{DOUBT}it was read as counts; if each row is a record, use {option(layout='rows')}."
-        ]
-    return []
-
-
 def _by_roles(table: Table, options: Options) -> Recording:
     """A table of bouts or of samples, whose columns each have a role or are harmless."""
     _check_rows(table)
     found = roles.assign(table, options)
-    columns, named = found.found, options.roles
-    timed = [columns[role] for role in (*roles.BOUT_TIMES, "time") if role in columns]
+    timed = [found.found[role] for role in (*roles.BOUT_TIMES, "time") if found.has(role)]
     options = times.with_decimal(timed, table.separator, options, found.notes)
-    if "duration" in columns and "time" in columns:
-        steps = np.diff(times.parse(columns["time"].head(1000), options).values)
-        counts = columns["time"].role != "time" or np.mean(np.abs(steps) == 1) > 0.5
-        if "time" in named or not counts:
-            columns["start"] = columns.pop("time")
-    for role in {"start", "end"} - named.keys():
-        if columns.keys() & {"start", "end", "duration"} == {role} and _evenly(
-            found, role, options
-        ):
-            columns["time"] = columns.pop(role)
-    if found.has_bouts:
+    found.notes += leftovers.notes_on(found, options)
+    found.notes += [doubt for key in found.keys for doubt in scores.doubt_names(key)]
+    if found.has(*roles.BOUT_TIMES):
         return bouts.read(table, found, options)
-    if options.kind is None and "state" not in named:
+    if options.kind is None and "state" not in options.roles:
         scores.check_recurs(found.state)
     return samples.read(table, found, options)
-
-
-def _evenly(found: roles.Roles, role: str, options: Options) -> bool:
-    """Whether the onsets are those of equal epochs, and so the times of samples."""
-    values = times.parse(found.found[role], options).values
-    order = np.lexsort((values, found.record))
-    steps = np.diff(values[order])
-    even = len(steps) > 1 and np.isclose(steps, np.median(steps), rtol=0.05).mean() > 0.75
-    return bool(even and (np.diff(found.state.codes[order]) == 0).mean() > 0.1)
 
 
 def _check_rows(table: Table) -> None:

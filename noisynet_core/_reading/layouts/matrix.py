@@ -68,14 +68,19 @@ class Layout:
         return Matrix(self.states, values, stays, lines, notes, not_counts, sinks=self.sinks > 0)
 
 
+def chain_of(matrix: Matrix, options: Options) -> MarkovChain:
+    if options.wants_recording:
+        raise ValueError("it holds a chain, not the sequence of states that the options ask for")
+    return MarkovChain(**interpret(matrix, options.kind, options.step, options.transpose))
+
+
 def read(sheet: Sheet, block: list[Row], options: Options) -> MarkovChain:
     """The chain in a block of numbers. If both decimal marks make sense, they must agree."""
     layout = _find(sheet, block, options)
     chains, errors = [], []
     for mark in [options.decimal] if options.decimal else numerals.decimal_marks(layout.cells()):
         try:
-            found = interpret(layout.matrix(mark), options.kind, options.step, options.transpose)
-            chains.append(MarkovChain(**found))
+            chains.append(chain_of(layout.matrix(mark), options))
         except ValueError as error:
             errors.append(error)
     if not chains:
@@ -204,8 +209,8 @@ def _pick(header: Row, body: list[Row], side: int, options: Options) -> Layout |
         if stays is None and (_RESIDENCE.match(names[j]) or (numbers and options.kind == "jumps")):
             stays = column
         elif numbers and not labels.TOTAL.fullmatch(names[j]):
-            rows = [[row.cells[k] for k in order] for row in body]
-            complete = any(all(_adds_up([*row, total]) for row in rows) for total in ("1", "100"))
+            square = [[row.cells[k] for k in order] for row in body]
+            complete = any(all(_adds_up([*row, total]) for row in square) for total in ("1", "100"))
             if (
                 not names[j]
                 or complete
@@ -213,7 +218,7 @@ def _pick(header: Row, body: list[Row], side: int, options: Options) -> Layout |
                 or len(sinks) >= min(len(order) - 1, 3)
             ):
                 return None
-            if all(_adds_up([*row, total]) for row, total in zip(rows, column, strict=True)):
+            if all(_adds_up([*row, total]) for row, total in zip(square, column, strict=True)):
                 notes.append(f"The column {names[j]!r} holds totals, and was left out.")
                 continue
             sinks.append(j)

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.notes import DOUBT, option
 from noisynet_core._chains.recording import Recording
-from noisynet_core._reading import labels, numerals
+from noisynet_core._reading import labels, looks, numerals
 from noisynet_core._reading.columns import Column, Table
 from noisynet_core._reading.layouts import samples
 from noisynet_core._reading.names import role_of
 from noisynet_core._reading.options import Options, several
-from noisynet_core._reading.roles import Roles, is_clock
+from noisynet_core._reading.roles import Roles
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 
@@ -27,7 +28,11 @@ def fits(table: Table) -> bool:
     seen = Counter(cell for cell in cells.flat if cell)
     numbers = [label for label in seen if numerals.is_number(label)]
     (rows, width), filled = cells.shape, seen.total()
-    if width < 3 or len(seen) > 0.4 * filled or any(numerals.whole(n) is None for n in numbers):
+    if (
+        width < 3
+        or not 0 < len(seen) <= 0.4 * filled
+        or any(numerals.whole(n) is None for n in numbers)
+    ):
         return False
     places = Counter(label for column in cells.T for label in set(column))
     if sum(n for label, n in seen.items() if places[label] > 1) < 0.8 * filled:
@@ -49,6 +54,16 @@ def fits(table: Table) -> bool:
         return False
     wide = width > rows and (width >= 8 or not numeric)
     return bool(wide or ragged or along > max(down, 0) + 4)
+
+
+def doubt_counts(chain: MarkovChain) -> list[str]:
+    """A square of a few small whole numbers was read as counts, but may be records."""
+    if chain.counts is None or chain.residence.max() >= 2:
+        return []
+    values = np.unique(chain.counts[~np.eye(len(chain.states), dtype=bool)])
+    if len(chain.states) < max(5, 1.5 * len(values)) or values.max() < 2:
+        return []
+    return [f"{DOUBT}it was read as counts; if each row is a record, use {option(layout='rows')}."]
 
 
 def _persistence(cells: NDArray[Any], seen: Counter[str]) -> float:
@@ -102,7 +117,9 @@ def read_columns(table: Table, options: Options) -> Recording:
     ignored = list(map(table.column, several(options.ignore)))
     columns = [column for column in table.columns if column not in ignored]
     one = np.zeros(len(table.lines), np.int64)
-    clocks = [c for c in columns[:2] if c.role in ("time", "counter") or is_clock(c, one, options)]
+    clocks = [
+        c for c in columns[:2] if c.role in ("time", "counter") or looks.is_clock(c, one, options)
+    ]
     columns = [column for column in columns if column not in clocks]
     if not columns:
         raise ValueError("no column holds states that recur")
@@ -142,9 +159,9 @@ def read_flat(
     clock: Column | None = None,
 ) -> Recording:  # fmt: skip
     """From records of the given sizes, laid end to end."""
-    if len(set(names)) < len(sizes):
+    if pd.Series(names, dtype=object).nunique() < len(sizes):
         names = list(range(column.text, len(sizes) + column.text))
     record = np.repeat(np.arange(len(sizes)), sizes)
-    roles = Roles(column, record, names, {"time": clock} if clock else {})
+    roles = Roles(record, names, {"state": column} | ({"time": clock} if clock else {}))
     flat = Table([], pd.DataFrame(), column.lines, column.text, notes=notes)
     return samples.read(flat, roles, options)

@@ -41,7 +41,7 @@ def _step(
 ) -> tuple[float, str | None]:
     """How long a sample lasts, and in what unit.
 
-    One record is counted in steps, like a bare sequence, unless its column of times is named.
+    One record is counted in steps, as a bare sequence is, unless its column of times is named.
     """
     if spacing and unit == "s" and spacing >= 0.9 * times.DAY:
         spacing, unit = spacing / times.DAY, "days"
@@ -50,16 +50,17 @@ def _step(
         return options.step, unit if same else None
     if not spacing:
         return 1.0, "steps"
-    if len(roles.records) > 1 or "time" in options.roles:
+    if len(roles.records) > 1 or options.joined or "time" in options.roles:
         return spacing, unit
     if spacing == 1:
         return 1.0, unit or "steps"
     apart, time = f"{spacing:g} {unit or ''}".strip(), roles.found["time"]
     natural = unit == "days" or (unit == "s" and spacing in (60, 3600))
     if not natural and time.role != "counter":
+        step = int(spacing) if spacing % 1 == 0 else spacing
         notes.append(
             f"{DOUBT}stays are counted in rows, which lie {apart} apart; to have them in the unit "
-            f"of the column {time}, use {option(step=int(spacing) if spacing % 1 == 0 else spacing)}."
+            f"of the column {time}, use {option(step=step)}."
         )
     return 1.0, f"steps of {apart}"
 
@@ -75,6 +76,8 @@ def timeline(
         return as_they_come, cut[as_they_come], None, None
     read = roles.moments("time", options)
     values, problem = read.values, ""
+    if read.form == "clock" and np.isfinite(values).all():
+        values = times.over_midnight(values, record)
     if read.month_first is not None and np.isfinite(values).all():
         values = _either_date(column, read, record, options)
     if np.isnan(values).any():
@@ -108,7 +111,9 @@ def timeline(
     if (order != as_they_come).any():
         unsure = not column.role and "time" not in options.roles
         notes.append(f"{DOUBT * unsure}The rows were put in the order of the column {column}.")
-    notes += read.doubts if len(roles.records) > 1 or "time" in options.roles else []
+    notes += (
+        read.doubts if len(roles.records) > 1 or options.joined or "time" in options.roles else []
+    )
     regular = steps[np.abs(steps - usual) <= _JITTER * usual]
     is_index = not column.name and not table.text and read.form == "number"
     spacing = float(f"{regular.mean():.10g}") if len(regular) and not is_index else None
