@@ -18,6 +18,7 @@ from yaml import YAMLError
 from noisynet_core._base.files import atomic
 from noisynet_core._base.running import thread_count
 from noisynet_core._publishing.book.execution import FORMAT, Chapter, NotebookError, refresh
+from noisynet_core._publishing.book.jupyter_book import OLD_EXTENSION
 
 _JUPYTER_BOOK = [sys.executable, "-m", "noisynet_core._publishing.book.jupyter_book"]
 
@@ -32,7 +33,7 @@ def contents(folder: Path) -> list[str]:
 
 
 def build(folder: Path, *, small: bool = False) -> bool:
-    """Build the book in ``folder``, and say whether it went with no error and no warning."""
+    """Build the book in ``folder``, and say whether it succeeded. A warning is a failure."""
     started = time.monotonic()
     chapters = [Chapter(folder, name, small) for name in contents(folder)]
     chapters = [chapter for chapter in chapters if chapter.source.is_file()]
@@ -69,8 +70,10 @@ def _write_pages(folder: Path, small: bool) -> bool:
     for old in ("html", ".doctrees", "jupyter_execute"):
         shutil.rmtree(folder / "_build" / old, ignore_errors=True)
     print("writing the pages", flush=True)
+    # A book from 0.1.0 is not to blame for this library's new warnings and cross-references.
+    older = OLD_EXTENSION in (folder / "_config.yml").read_text(encoding="utf-8", errors="replace")
     done = subprocess.run(
-        [*_JUPYTER_BOOK, "build", ".", "-W", "-n", "--keep-going", "-q"],
+        [*_JUPYTER_BOOK, "build", ".", "-q", *([] if older else ["-W", "-n", "--keep-going"])],
         cwd=folder,
         env={
             **os.environ,
@@ -87,6 +90,8 @@ def _write_pages(folder: Path, small: bool) -> bool:
         cause = done.stderr.rpartition("Traceback (most recent call last)")[0] or done.stderr
         print(cause.strip() or done.stdout, file=sys.stderr)
         print("The book has warnings or errors; see above.", file=sys.stderr)
+    elif older and done.stderr.strip():
+        print(done.stderr.strip(), file=sys.stderr)
     return not done.returncode
 
 

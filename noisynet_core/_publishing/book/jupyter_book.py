@@ -9,8 +9,7 @@ import importlib.util
 import sys
 from types import ModuleType
 
-from jupyter_book.cli.main import main
-
+OLD_EXTENSION = "noisynet_core._book.extension"
 _MOVED = {
     "_design.result": "Achieved",
     "_itinerary": "Estimate",
@@ -23,8 +22,10 @@ _MOVED = {
 }
 
 if __name__ == "__main__":
+    from jupyter_book.cli.main import main
+
     library, extension = map(importlib.import_module, ("noisynet_core", f"{__package__}.extension"))
-    sys.modules["noisynet_core._book.extension"] = extension
+    sys.modules[OLD_EXTENSION] = extension
     for path, name in _MOVED.items():
         old, kind = f"noisynet_core.{path}", getattr(library, name)
         module = importlib.import_module(old) if importlib.util.find_spec(old) else ModuleType(old)

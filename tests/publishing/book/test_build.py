@@ -122,7 +122,8 @@ def test_another_projects_folder_is_refused(book, tmp_path, monkeypatch, capsys)
     assert os.listdir(tmp_path / "blog") == ["_config.yml"]
 
 
-def test_a_book_unpacked_by_the_first_release_still_builds(book):
+def test_a_book_unpacked_by_the_first_release_still_builds(book, capsys):
+    write(book, "a", "import warnings; warnings.warn('a new ' + 'warning'); print(111 * 111)")
     released = ROOT / "tests/released/0.1.0"
     shutil.copy(released / "_config.yml", book)
     shutil.copy(released / "api.md", book / "book")
@@ -130,6 +131,7 @@ def test_a_book_unpacked_by_the_first_release_still_builds(book):
         "format: jb-book\nroot: notebooks/a\nchapters:\n- file: book/api\n"
     )
     assert notebooks_run(book) == ["a"]
+    assert "a new warning" in capsys.readouterr().err
     assert "12321" in (book / "_build/html/notebooks/a.html").read_text()
     api = (book / "_build/html/book/api.html").read_text()
     for name in ("_simulation.Exits", "_order.FirstEscape", "_design.result.Achieved"):
