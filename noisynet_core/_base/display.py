@@ -4,13 +4,14 @@ import codecs
 import html
 import math
 import sys
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 MOST_ROWS = 60
 SPELT_OUT = "noisynet-spelt-out"  # a handler of encoding errors, like "replace"
-_GREEK = {"α": "alpha", "β": "beta", "η": "eta", "ν": "nu", "π": "pi", "σ": "sigma", "χ": "chi"}
+_GREEK = {chr(c): unicodedata.name(chr(c)).split()[-1].lower() for c in range(0x3B1, 0x3CA)}
 _SIGNS = {"±": "+/-", "−": "-", "×": "x", "→": "->", "≤": "<=", "≥": ">=", "∞": "inf", "…": "..."}
 
 
