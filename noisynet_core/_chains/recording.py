@@ -154,7 +154,11 @@ class Recording(Shown):
         return len(self.state)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Recording) and self.to_frame().equals(other.to_frame())
+        """Whether the stays are the same. The names of records and the notes play no part."""
+        if not isinstance(other, Recording):
+            return NotImplemented
+        a, b = (each.to_frame().assign(record=each.record) for each in (self, other))
+        return a.equals(b)
 
     def _facts(self) -> list[str]:
         names = ", ".join(str(label) for label in self.records[:6])

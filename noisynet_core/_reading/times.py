@@ -151,8 +151,14 @@ def _either_way(cells: pd.Series, sample: list[str], dayfirst: bool | None) -> T
 def _dates(cells: pd.Series) -> Floats:
     values = np.full(len(cells), np.nan)
     with warnings.catch_warnings(action="ignore"):  # pandas's advice on formats
-        usual = guess_datetime_format(str(cells.iloc[len(cells) // 2]))
-        for form in filter(None, ("ISO8601", usual, "mixed")):
+        some = cells.iloc[:: len(cells) // 50 + 1].dropna()
+        guesses = dict.fromkeys(["ISO8601", *filter(None, map(guess_datetime_format, some))])
+        quick = [
+            f
+            for f in guesses
+            if pd.to_datetime(some, format=f, errors="coerce", utc=True).notna().all()
+        ]
+        for form in (*quick[:1], "mixed"):  # the last takes each cell by itself
             unread = np.isnan(values)
             rest = cells[unread].where(cells[unread].str.len() > 5)
             values[unread] = _seconds(pd.to_datetime(rest, format=form, errors="coerce", utc=True))
