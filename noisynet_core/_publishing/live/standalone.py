@@ -31,9 +31,8 @@ footer {{ font-size: 0.85em; margin-top: 2em; opacity: 0.8; }}
 <main>
 <h1>A noisy network of {states} states</h1>
 <p>Your browser is solving {cells} stochastic differential equations. The noise on each arrow was
-chosen to set how long the path stays in each state, and where it goes next.{hidden} Raise the
-speed, and compare the measurements with their targets. Click an arrow to change its noise or to
-kick it.</p>
+chosen to set how long the path stays in each state, and where it goes next.{hidden} The table
+measures a faster copy as you watch; raise the speed, and it settles sooner.</p>
 {figure}
 <h2>How the design was checked</h2>
 {report}

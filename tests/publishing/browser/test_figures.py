@@ -208,8 +208,12 @@ def test_labels_stay_text(tab, show):
 
 def test_very_long_stays_and_an_absorbing_state_can_be_watched(tab, show):
     show(nc.Network([("slow", "quick"), ("quick", "end")], nu=0, eta=[2e-6, 1e-4], eta_p=1e-4))
-    found = measured(tab, "m.stays[0] >= 2")  # at the usual speed
-    assert found["mean_stay"][0] > 5e4
+    tab.evaluate(
+        f"void ({STAGE}.figure.walk.onStay = (...stay) => (window.seen ??= []).push(stay))"
+    )
+    slow = "window.seen?.find(([state]) => state == 0)"
+    assert tab.wait_for_function(slow).json_value()[2] > 1e4  # at the usual speed
+    assert measured(tab, "m.stays[0] > 2")["mean_stay"][0] > 5e4
 
 
 def test_a_designs_page_meets_its_targets_in_the_datas_unit(tab, tmp_path):

@@ -32,7 +32,8 @@ export function withError(value, error) {
   if (value === null) return "…";
   if (!error) return figures(value);
   const places = 1 - Math.floor(Math.log10(error));
-  if (places < 0 || places > 8) return `${figures(value, 4)}\u00a0±\u00a0${figures(error, 2)}`;
+  const digits = clamp(places + 1 + Math.floor(Math.log10(value)), 1, 15);
+  if (places < 0 || places > 8) return `${figures(value, digits)}\u00a0±\u00a0${figures(error, 2)}`;
   return `${value.toFixed(places)}\u00a0±\u00a0${error.toFixed(places)}`;
 }
 

@@ -2,9 +2,10 @@
 import {Mean, Random} from "./chance.js";
 import {button, element, figures, slider, withError, write} from "./controls.js";
 import {Graph} from "./graph.js";
-import {Player, Trace} from "./player.js";
+import {Player, Trace, hurry} from "./player.js";
 import {Walk} from "./walk.js";
 
+const FEWEST = 30; // stays, before a standard error is worth showing
 const total = values => values.reduce((sum, value) => sum + value, 0);
 
 export class NetworkFigure {
@@ -58,22 +59,22 @@ export class NetworkFigure {
   /** Start again, with a first stretch already run so that there is something to see. */
   reset(values) {
     const {network, scene, trace} = this;
-    this.walk = new Walk(network, values.nu, values.eta, new Random(scene.seed));
-    this.walk.onStay = (from, to, duration) => {
+    [this.walk, this.copy] = [0, 1].map(() => new Walk(network, values.nu, values.eta, new Random(scene.seed)));
+    this.walk.onStay = (from, to, duration) => this.fitTrace(duration);
+    this.copy.onStay = (from, to, duration) => {
       this.stays[from].add(duration / network.unit);
       this.jumps[from][to]++;
-      this.fitTrace(duration);
     };
     this.player = new Player(this.walk, scene.beats);
     this.tune(values);
     trace.open(scene.span);
     const deadline = performance.now() + 200;
-    while (this.walk.time < 0.6 * scene.span && performance.now() < deadline) this.advance(0.1, 1, deadline);
+    while (this.walk.time < 0.6 * scene.span && performance.now() < deadline) this.play(0.1, 1, deadline);
   }
 
   tune(values) {
     const {nu, eta} = this.values = values, {states} = this.network, top = Math.max(...eta);
-    this.walk.tune(nu, eta);
+    for (const walk of [this.walk, this.copy]) walk.tune(nu, eta);
     this.recent = [];
     this.stays = states.map(() => new Mean());
     this.jumps = states.map(() => states.map(() => 0));
@@ -91,6 +92,11 @@ export class NetworkFigure {
   }
 
   advance(seconds, speed, deadline) {
+    this.play(seconds, speed, deadline - 1);
+    hurry(this.copy, seconds, speed, deadline);
+  }
+
+  play(seconds, speed, deadline) {
     this.player.play(seconds, speed, deadline, () => this.trace.record(this.walk));
   }
 
@@ -113,16 +119,17 @@ export class NetworkFigure {
   describe() {
     const {stays, jumps, walk} = this, {states} = this.network, {wanted} = this.scene;
     const count = total(stays.map(mean => mean.count));
-    write(this.summary, `Measured at these settings: ${count.toLocaleString("en")} ${count === 1 ? "stay" : "stays"}`);
+    write(this.summary, `Measured on a faster copy: ${count.toLocaleString("en")} stays`);
     const aim = value => value ? [element("span.aim", {}, ` target\u00a0${figures(value)}`)] : [];
     if (this.fold.open) {
       this.table.replaceChildren(...stays.map((mean, s) => {
+        const enough = mean.count >= FEWEST;
         const next = jumps[s].flatMap((n, to) => {
           if (!n && !wanted?.jumps[s][to]) return [];
-          const share = mean.count ? n / mean.count : null, error = Math.sqrt(share * (1 - share) / mean.count);
+          const share = enough ? n / mean.count : null, error = Math.sqrt(share * (1 - share) / mean.count);
           return element("span.next", {}, `${states[to]}: ${withError(share, error)}`, ...aim(wanted?.jumps[s][to]));
         });
-        const stay = [withError(mean.value, mean.error), ...aim(wanted?.stays[s])];
+        const stay = [withError(enough ? mean.value : null, mean.error), ...aim(wanted?.stays[s])];
         const cells = [[mean.count.toLocaleString("en")], stay, next].map(cell => element("td", {}, ...cell));
         return element("tr", {}, element("th", {scope: "row"}, states[s]), ...cells);
       }));

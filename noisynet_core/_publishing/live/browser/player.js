@@ -4,6 +4,7 @@ import {Sheet, colourOf, ticks} from "./sheet.js";
 
 const PASSAGE = 16; // model time a second, while the path is on an edge
 const BEAT = 1.8; // seconds
+const CELL_STEPS = 5e5; // a second, for an unseen walk: a few hundredths of one core
 const COLUMNS = 600;
 
 /** Long waits are played faster than passages, or else one of the two could not be watched. */
@@ -28,6 +29,13 @@ export class Player {
       after?.();
       if (steps % 32 === 0 && performance.now() > deadline) this.owed = 0;
     }
+  }
+}
+
+/** Run an unseen walk for some seconds. The one that is watched is too slow to be measured. */
+export function hurry(walk, seconds, speed, deadline) {
+  for (let work = seconds * speed * CELL_STEPS; work > 0 && performance.now() < deadline;) {
+    for (let i = 0; i < 16; i++, work -= walk.x.length) walk.absorbed ? walk.restart() : walk.step();
   }
 }
 
@@ -62,7 +70,8 @@ export class Trace extends Sheet {
   draw() {
     if (!this.begin()) return;
     const {rows, pen, column, span} = this, {states, unit, clock} = this.network;
-    const left = Math.min(Math.max(46, 14 + 7.5 * Math.max(...states.map(s => s.length))), this.width / 3.5);
+    pen.font = `600 12px ${this.family}`;
+    const left = Math.min(10 + Math.max(40, ...states.map(label => pen.measureText(label).width)), this.width / 3.2);
     const right = this.width - 12, floor = this.height - 40, gap = (floor - 6) / (rows.length + 0.4);
     const first = Math.max(0, column - COLUMNS + 1), across = c => left + (right - left) * (c - first) / COLUMNS;
     rows.forEach((row, s) => {

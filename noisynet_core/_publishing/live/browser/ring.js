@@ -2,11 +2,11 @@
 import {Mean, Random} from "./chance.js";
 import {button, clamp, element, figures, slider, withError, write} from "./controls.js";
 import {Graph} from "./graph.js";
-import {Player} from "./player.js";
+import {Player, hurry} from "./player.js";
 import {BLUE, RED, Sheet, ticks} from "./sheet.js";
 import {Walk} from "./walk.js";
 
-const STAYS_A_SECOND = 400, MOST_SHOWN = 1e5;
+const MOST_SHOWN = 1e5;
 
 /** A grid's value between its points, linear in the logarithms of the two amplitudes. */
 function interpolate({eta_cw, eta_acw}, grid, eta) {
@@ -18,7 +18,6 @@ function interpolate({eta_cw, eta_acw}, grid, eta) {
   return (1 - u) * along(grid[i]) + u * along(grid[i + 1]);
 }
 
-/** The ring that is drawn is too slow to measure, so an unseen copy runs the same equations fast. */
 export class RingFigure {
   constructor(scene, change) {
     const {network, maps, eta_cw, eta_acw} = scene;
@@ -57,8 +56,8 @@ export class RingFigure {
   }
 
   reset(values) {
-    const random = new Random(this.scene.seed), still = Array(6).fill(0);
-    [this.walk, this.copy] = [0, 1].map(() => new Walk(this.scene.network, still, still, random));
+    const {network, seed} = this.scene, still = Array(6).fill(0);
+    [this.walk, this.copy] = [0, 1].map(() => new Walk(network, still, still, new Random(seed)));
     this.player = new Player(this.walk, []);
     this.copy.onStay = (from, to, duration) => {
       const {T, pi_cw} = this.means;
@@ -78,18 +77,14 @@ export class RingFigure {
     const at = key => interpolate(this.scene, this.chart[key], eta), T = Math.exp(at("log_T"));
     this.aims = {T: [T, T * at("log_T_se")], pi_cw: [at("pi_cw"), at("pi_cw_se")]};
     this.player.beats = Array(3).fill(Math.max(Math.sqrt(30 * T), T / 3)); // slower looks slower
-    Object.assign(this, {means: {T: new Mean(), pi_cw: new Mean()}, history: [], due: 0});
+    Object.assign(this, {means: {T: new Mean(), pi_cw: new Mean()}, history: []});
     this.sliders.forEach((row, k) => row.show(eta[k]));
     this.choices.forEach((choice, m) => choice.setAttribute("aria-pressed", maps[m].nu === nu));
   }
 
   advance(seconds, speed, deadline) {
-    const {copy} = this, {T} = this.means;
     this.player.play(seconds, speed, (performance.now() + deadline) / 2);
-    this.due = Math.min(this.due, T.count + 1) + STAYS_A_SECOND * seconds * speed;
-    while (T.count < this.due && performance.now() < deadline) {
-      for (let i = 0; i < 64; i++) copy.step();
-    }
+    hurry(this.copy, seconds, speed, deadline);
   }
 
   draw() {

@@ -34,14 +34,15 @@ export class Walk {
     this.counts = false;
   }
 
-  /** Go to rest on the first node. That opens a stay only if there is no other way to arrive. */
+  /** Go to rest on the first node. Its stay counts if it is a whole state, and has no way in. */
   restart() {
+    const {shows} = this.network;
     this.node = this.network.start;
     this.x.fill(0)[this.node] = 1;
     this.gaps = new Float64Array(this.nodes).fill(2); // squared distances from the nodes
     this.gaps[this.node] = this.y2 = 0;
     this.since = this.time;
-    this.counts = !this.target.includes(this.node);
+    this.counts = !this.target.includes(this.node) && shows.filter(s => s === shows[this.node]).length === 1;
     this.absorbed = false;
   }
 
