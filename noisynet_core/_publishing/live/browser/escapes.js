@@ -121,7 +121,7 @@ export class EscapeFigure {
     const found = count ? `${withError(value, error)} from ${count.toLocaleString("en")} escapes`
       : "once the last particle has left";
     write(this.readout, `Mean time: exact ${mean < 1e300 ? figures(mean) : "beyond 1e300"}; measured ${found}`);
-    if (mean < 1e4 * stepAt(this.escape, 0)) return "Drag ν through zero to turn the well into a hill.";
+    if (mean < 1e4 * stepAt(this.escape, 0)) return "Drag ν through zero, between a well and a hill.";
     return "Escapes are too rare to watch. Raise the noise or lower ν.";
   }
 }
