@@ -27,10 +27,10 @@ def checked_states(states: Iterable[Hashable]) -> tuple[Hashable, ...]:
 
 
 def check_size(states: int) -> None:
-    if not 1 <= states <= MOST_STATES:
-        raise ValueError(
-            f"it has {states:,} states; one is needed, and the limit is {MOST_STATES:,} states"
-        )
+    if states > MOST_STATES:
+        raise ValueError(f"it has {states:,} states, and the limit is {MOST_STATES:,} states")
+    if states < 1:
+        raise ValueError("it has no states; at least one is needed")
 
 
 def coded(values: Any) -> tuple[list[Any], Ints]:

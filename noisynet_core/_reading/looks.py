@@ -76,7 +76,7 @@ def is_clock(column: Column, record: Ints, options: Options) -> bool:
 def tiling(start: Column, other: Column, options: Options) -> str:
     """The role, "end" or "duration", in which ``other`` makes each row end as the next starts."""
     a, b = numbers(start, options), numbers(other, options)
-    if len(a) > 4 and len(set(np.diff(a).round(6))) > 1:  # even rows are samples
+    if len(a) > 4 and len(set((np.diff(a) % times.DAY).round(6))) > 1:  # even rows are samples
         for role, end in (("end", b), ("duration", a + b)):
             if np.isclose(end[:-1], a[1:], rtol=1e-12, atol=0.002).mean() > 0.8:
                 return role

@@ -262,6 +262,7 @@ def _onsets_or_samples(roles: Roles, options: Options) -> None:
             values = times.parse(found[role], options).values
             order = np.lexsort((values, roles.record))
             steps = np.diff(values[order])
-            even = np.isclose(steps, np.median(steps), rtol=0.05).mean() > 0.75
-            if even and (np.diff(roles.state.codes[order]) == 0).mean() > 0.1:
+            even = np.isclose(steps, np.median(steps), rtol=0.05).mean()
+            repeats = (np.diff(roles.state.codes[order]) == 0).mean()
+            if even == 1 or (even > 0.75 and repeats > 0.1):
                 found["time"] = found.pop(role)

@@ -65,6 +65,13 @@ def test_the_unit_of_time(written, advised):
         assert nc.read_recording(written(text)).duration[0] == 3
 
 
+def test_even_onsets_are_samples(read):
+    times = ["23:57:00", "23:58:00", "23:59:00", "00:00:00", "00:01:00", "00:02:00", "00:03:00"]
+    for head, tail in (("onset,state\n", ""), ("", ",60")):
+        text = head + "".join(f"{t},{s}{tail}\n" for t, s in zip(times, "abcabca", strict=True))
+        assert read(text) == nc.MarkovChain.from_sequence("abcabca")
+
+
 def test_files_with_times_are_read_in_their_unit(tmp_path):
     for name, word in (("one", ONE), ("two", TWO)):
         rows = "".join(f"{30 * t},{s}\n" for t, s in enumerate(word))
