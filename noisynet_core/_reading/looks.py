@@ -65,6 +65,8 @@ def is_clock(column: Column, record: Ints, options: Options) -> bool:
     if not known.any():  # such as day1, day2
         return all(any(map(str.isdigit, str(label))) for label in column.labels[:100])
     values, record = read.values[known], record[known]
+    if read.form == "clock":
+        values = times.over_midnight(values, record)
     same = np.diff(np.sort(record)) == 0
     steps = np.diff(values[np.argsort(record, kind="stable")])[same]
     ranked = np.diff(values[np.lexsort((values, record))])[same]
