@@ -44,6 +44,8 @@ class NodeModel:
         network = problem.network(np.zeros(len(problem.odds)))
         self.passage = passage_time(network, float(problem.nu.mean()), FINISH, VISIT_RADIUS)
         self.slowing, self.gain = np.zeros(len(problem.active)), np.ones(len(problem.active))
+        self._offset = 0.2 * np.log(problem.odds)  # of log η from that of a lone exit
+        self._matrix: Floats | None = None
 
     def _rates(self, node: int, shift: float, log_eta: Floats) -> Floats:
         nu = np.full(len(log_eta), self.problem.nu[node] + self.gain[node] * shift)
@@ -94,7 +96,10 @@ class NodeModel:
         return float(np.abs(true[1] - model[1]).max())
 
     def solve(self, stays: Floats) -> Guess:
-        """Newton's method, with halved steps wherever a whole one would not help."""
+        """Newton's method, with halved steps wherever a whole one would not help.
+
+        It sets out from the last solution, and keeps a Jacobian while that halves the miss.
+        """
         problem = self.problem
         wanted = np.log(problem.odds / stays[problem.owner])
         grid = np.linspace(np.log(MOST_NOISE), np.log(LEAST_NOISE), 2000)
@@ -102,22 +107,29 @@ class NodeModel:
             np.interp(wait, rough_log_time(np.full(len(grid), nu), np.exp(grid)), grid)
             for wait, nu in zip(np.log(stays) - self.slowing, problem.nu, strict=True)
         ]
-        log_eta = limited(np.array(alone)[problem.owner] + 0.2 * np.log(problem.odds))
+        plain = np.array(alone)[problem.owner]
+        log_eta, matrix = limited(plain + self._offset), self._matrix
         miss = self.log_rates(log_eta) - wanted
-        for _ in range(30):
+        for _ in range(40):
             if np.abs(miss).max() < 0.01:
+                self._offset, self._matrix = log_eta - plain, matrix
                 crowding = np.log(stays) - self._log_stays(log_eta, crowded=False)
                 return Guess(log_eta, stays, float(crowding.max()))
-            step = np.linalg.lstsq(self.jacobian(log_eta), -miss)[0]
+            fresh, size = matrix is None, np.linalg.norm(miss)
+            matrix = self.jacobian(log_eta) if matrix is None else matrix
+            step = np.linalg.lstsq(matrix, -miss)[0]
             step /= max(1.0, np.abs(step / np.where(problem.nu >= 0, 1, 5)[problem.owner]).max())
-            for share in (1, 0.5, 0.2, 0.05):
+            for share in (1, 0.5, 0.2, 0.05) if fresh else (1,):
                 trial = limited(log_eta + share * step)
                 trial_miss = self.log_rates(trial) - wanted
-                if np.linalg.norm(trial_miss) < np.linalg.norm(miss) * (1 - 0.01 * share):
+                if np.linalg.norm(trial_miss) < size * (1 - 0.01 * share):
                     log_eta, miss = trial, trial_miss
                     break
             else:
-                break
+                if fresh:
+                    break
+            if np.linalg.norm(miss) > size / 2:
+                matrix = None
         return Guess(log_eta, stays, np.inf)
 
     def calibrated(self, seek: Callable[[], Guess], rng: np.random.Generator) -> Guess:
