@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from noisynet_core._base.checks import Floats, numbers
+from noisynet_core._base.checks import Floats, numbers, same_labels
 from noisynet_core._escapes.exact.mesh import log_integral
 from noisynet_core._escapes.exact.values import each, from_log, require, times
 from noisynet_core._escapes.potential import is_full
@@ -62,6 +62,7 @@ def heteroclinic_constant(nu: ArrayLike, *, a: ArrayLike = 0.5, potential: str =
     With λ = -ν and Euler's constant γ, the truncated potential has
     ``B = (ln(√2 λ) + γ/2 - ½ ln(1 + λ/2a²))/λ``.
     """
+    same_labels(locals())
     rate, full = _growth_rate(nu), is_full("potential", potential)
     square = _threshold_squared(a, -rate, full)
     linear = (np.log(4 * square * rate) + np.euler_gamma) / (2 * rate)
@@ -77,6 +78,7 @@ def heteroclinic_time(
     nu: ArrayLike, eta: ArrayLike, *, a: ArrayLike = 0.5, potential: str = "full"
 ) -> Floats:
     """``ln(η)/ν + B``: the mean for ν < 0 and η ≪ -ν. For larger η it fails, and turns negative."""
+    same_labels(locals())
     constant = heteroclinic_constant(nu, a=a, potential=potential)
     return np.log(_noise(eta)) / numbers("nu", nu) + constant
 
@@ -87,6 +89,7 @@ def bifurcation_time(eta: ArrayLike, *, a: ArrayLike = 0.5, potential: str = "fu
     It is ``C(0)/η - 1/4a²`` with ``C(0) = Γ(¼)²/8√2``. The full potential adds
     ``ln(a²/((2 - a²) η))/8 + (γ + 5 ln 2)/16 - 1/24``.
     """
+    same_labels(locals())
     noise, full = _noise(eta), is_full("potential", potential)
     square = _threshold_squared(a, 0.0, full)
     time = math.gamma(0.25) ** 2 / (8 * math.sqrt(2)) / noise - 1 / (4 * square)
@@ -109,6 +112,7 @@ def barrier_time(
     It is ``2π exp(2 height/η²)/√(well_curvature · |top_curvature|)``, where the curvatures are
     the values of V'' in the well and on top of the barrier.
     """
+    same_labels(locals())
     top = np.abs(numbers("top_curvature", top_curvature))
     require(top > 0, "top_curvature", top, "other than 0")
     curvatures = np.log(numbers("well_curvature", well_curvature, above=0)) + np.log(top)
@@ -134,6 +138,7 @@ def kramers_time(
     For ``potential="truncated"`` this is the paper's ``(π/√2ν) exp(ν²/4η²)``. The threshold a
     must lie beyond the barrier, and then does not matter.
     """
+    same_labels(locals())
     depth = numbers("nu", nu, above=0)
     height, curvature = _barrier(depth, is_full("potential", potential))
     log_prefactor = np.log(math.pi / (depth * np.sqrt(2 * curvature)))
@@ -148,6 +153,7 @@ def moderate_kramers_time(
     The default K = ``prefactor`` is the paper's π^(3/2)/8, from its lower bound. The K that is
     right at a given α = ν/η is ``scaling_function(α) exp(-α²/4)``.
     """
+    same_labels(locals())
     noise = _noise(eta)
     exponent = (numbers("nu", nu, at_least=0) / noise) ** 2 / 4
     log_prefactor = np.log(numbers("prefactor", prefactor, above=0) / noise)
@@ -202,6 +208,7 @@ def uniform_time(
     prefactor are matched to the true barrier, and the slower slide from there to a is added; the
     point where that slide starts is a heuristic choice.
     """
+    same_labels(locals())
     level, noise, full = numbers("nu", nu), _noise(eta), is_full("potential", potential)
     square = _threshold_squared(a, level, full)
     height, curvature = _barrier(np.maximum(level, 0), full)
@@ -218,6 +225,7 @@ def uniform_time(
 
 def heteroclinic_probability(eta_1: ArrayLike, eta_2: ArrayLike) -> Floats:
     """``(2/π) arctan(η₁/η₂)``: the first of two exits' chance, for equal ν < 0 and small noise."""
+    same_labels(locals())
     first, second = numbers("eta_1", eta_1, at_least=0), numbers("eta_2", eta_2, at_least=0)
     require((first > 0) | (second > 0), "eta_1", first, "positive where eta_2 is 0")
     return 2 / np.pi * np.arctan2(first, second)
@@ -232,6 +240,7 @@ def stone_holmes_survival(
     ``erf(a √λ/(η √(exp(2λt) - 1)))``: this is ``potential="linear"``. For "full" and "truncated",
     a is replaced by the point that the linear path reaches when the true one reaches a.
     """
+    same_labels(locals())
     rate = _growth_rate(nu)
     if potential == "linear":
         log_reach = np.log(numbers("a", a, above=0) * np.sqrt(rate))

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from noisynet_core._base.checks import Floats, numbers
+from noisynet_core._base.checks import Floats, numbers, same_labels
 from noisynet_core._escapes.exact.mesh import gauss, log_integral
 from noisynet_core._escapes.exact.values import each, from_log, require
 
@@ -84,6 +84,7 @@ def integral_bounds(
     The kernel is ``k(w) = (exp(w) - 1)/2w`` for the lower bound and ``(exp(2w) - 1)/2w`` for the
     upper, which is exponentially loose for large α.
     """
+    same_labels(locals())
     alpha, end, log_eta = _scaled(nu, eta, a)
     lower = _log_area(_log_exprel, alpha, end) - log_eta - math.log(2)
     upper = _log_area(_log_exprel_twice, alpha, 2 * end) - log_eta
@@ -97,6 +98,7 @@ def tight_bounds(nu: ArrayLike, eta: ArrayLike, *, a: ArrayLike = 0.5, log: bool
     Both kernels are ``h(w) = (π/4) (I₀(w) + L₀(w))``, where L₀ is the modified Struve function.
     For small η a bound can equal T to within rounding.
     """
+    same_labels(locals())
     alpha, end, log_eta = _scaled(nu, eta, a)
     lower, upper = (_log_area(_log_struve, alpha, b) - log_eta for b in (end, 2 * end))
     return Bounds(from_log(lower, log, "the lower bound"), from_log(upper, log, "the upper bound"))
@@ -114,6 +116,7 @@ def heteroclinic_constants(
 
     The manuscript omits the first ½ of each; ``printed=True`` gives its forms.
     """
+    same_labels(locals())
     rate, share, square = np.broadcast_arrays(
         -numbers("nu", nu), numbers("beta", beta, above=0), numbers("a", a, above=0) ** 2
     )
@@ -137,6 +140,7 @@ def heteroclinic_bounds(
 
     See `heteroclinic_constants`.
     """
+    same_labels(locals())
     lower, upper = heteroclinic_constants(nu, beta=beta, a=a, printed=printed)
     leading = np.log(numbers("eta", eta, above=0)) / numbers("nu", nu)
     return Bounds(numbers("beta", beta) * leading + lower, leading + upper)
@@ -170,6 +174,7 @@ def erf_lower_bound(
 
         (π√2/4ν) exp(α²/4) erf(π√2 α/8) [erf(α/2) + erf((2a² - ν)/2η)]
     """
+    same_labels(locals())
     alpha, end, log_eta = _scaled(nu, eta, a)
     require((alpha > 0) & (alpha < 2 * end), "nu", nu, "between 0 and 2a²")
     alpha = np.maximum(alpha, 1e-150)  # erf(α)/α has long reached its limit, and would underflow

@@ -1,6 +1,7 @@
 """Checks on arguments. Each returns the value in its working type, or says what was expected."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,24 @@ def one_each(
         given = f"{array.size} values" if array.ndim == 1 else f"an array of shape {array.shape}"
         raise ValueError(f"{name} has {given}; give one number, or {size}: one for each {what}")
     return frozen(np.broadcast_to(array, size).copy())
+
+
+def same_labels(arguments: dict[str, Any]) -> None:
+    """Refuse pandas or xarray arguments whose labels differ, since they are paired by position."""
+    labelled = []
+    for name, value in arguments.items():
+        if hasattr(value, "dims"):
+            axes = [(dim, list(value.get_index(dim))) for dim in value.dims]
+        else:
+            axes = [("", list(axis)) for axis in getattr(value, "axes", ())]
+        labelled += [(name, axes)] * bool(axes)
+    for (name, axes), (other, other_axes) in pairwise(labelled):
+        for (dim, labels), (other_dim, others) in zip(axes[::-1], other_axes[::-1], strict=False):
+            if labels != others or (dim and other_dim and dim != other_dim):
+                raise ValueError(
+                    f"{name} and {other} have different labels, and would be paired by position; "
+                    "align them first (with reindex, or xarray.broadcast), or pass plain arrays"
+                )
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

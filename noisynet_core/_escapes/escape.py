@@ -13,7 +13,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisynet_core._base.checks import Floats, Seed, count, number, numbers
+from noisynet_core._base.checks import Floats, Seed, count, number, numbers, same_labels
 from noisynet_core._escapes.exact import OutOfRangeError, cumulants
 from noisynet_core._escapes.exact.law import Law, escape_law
 from noisynet_core._escapes.exact.values import diffusion, each, exp_or_warn, times
@@ -39,6 +39,7 @@ def log_mean_escape_time(
     potential: str = "full",
 ) -> Floats:
     """The natural logarithm of `mean_escape_time`, finite even where the mean overflows."""
+    same_labels(locals())
     full = is_full("potential", potential)
 
     def one(nu: float, eta: float, a: float, x0: float) -> float:

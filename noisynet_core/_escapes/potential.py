@@ -14,7 +14,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from noisynet_core._base.checks import Floats, numbers
+from noisynet_core._base.checks import Floats, numbers, same_labels
 
 KINDS = ("full", "truncated")
 
@@ -36,6 +36,7 @@ def potential(x: ArrayLike, nu: ArrayLike, *, kind: str = "full") -> Floats:
     kind : {"full", "truncated"}
         ``ν x²/2 - x⁴/2 + x⁶/6``, or the same without its last term.
     """
+    same_labels(locals())
     square = numbers("x", x) ** 2
     return square * (numbers("nu", nu) - square + is_full("kind", kind) * square**2 / 3) / 2
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisynet_core._base.checks import Floats, Seed, frozen, number, numbers, one_each
+from noisynet_core._base.checks import Floats, Seed, frozen, number, numbers, one_each, same_labels
 from noisynet_core._base.display import Shown, Table
 from noisynet_core._escapes.exact import OutOfRangeError
 from noisynet_core._escapes.exact.coupled import solve_coupled
@@ -87,6 +87,7 @@ class Race:
     def __init__(
         self, nu: ArrayLike, eta: ArrayLike, *, a: float = 0.5, coupling: float = 0.0
     ) -> None:
+        same_labels(locals())
         noises = np.atleast_1d(numbers("eta", eta, at_least=0))
         if noises.ndim > 1 or not noises.size:
             raise ValueError(f"eta must list one noise amplitude for each exit, got {eta!r}")

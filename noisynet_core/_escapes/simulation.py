@@ -166,7 +166,7 @@ def simulate_exits(
         quintic=unit * course.full,
         coupling=course.coupling * unit,
         start=float(x0),
-        first_step=step_at(x0),
+        first_step=steps.first_step(course, following),
         most_time=float(most_time),
         key=normals.new_key(checks.generator(rng)),
         times=np.full(n, np.inf),

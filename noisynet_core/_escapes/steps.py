@@ -58,6 +58,12 @@ def step_at(c: Course, following: Pace, y: float) -> float:
     return 1 / (following.resting + following.moving * y * y * (1 + c.full * y * y))
 
 
+def first_step(c: Course, following: Pace) -> float:
+    """From a start near the boundary, the steps begin short enough to time the earliest exits."""
+    reach = (c.a - abs(c.x0)) / max(c.eta.max(), 1e-100)
+    return min(step_at(c, following, c.x0), reach**2 / 20)
+
+
 def resolving_step(c: Course) -> float:
     """A fixed step that is short beside the drift's rates and the way to the boundary."""
     kick = c.eta.max() / (c.a - abs(c.x0))
