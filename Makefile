@@ -20,7 +20,7 @@ test: $(READY)  ## Lint, check types and layers, and run the quick tests; ARGS g
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	! grep -q tool.importlinter pyproject.toml || $(BIN)/lint-imports
+	$(BIN)/lint-imports
 	$(PYTEST) -m "not slow" $(ARGS)
 
 test-slow: $(READY)  ## Run the long tests; those in a browser need make book first

@@ -31,4 +31,5 @@ parts:
   - caption: Reference
     chapters:
       - file: book/api
+      - file: docs/architecture
       - file: book/bibliography

@@ -14,16 +14,14 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 
 
-def _sparse_chain(path: Path, states: int = 20) -> Path:
-    """A cycle with two more exits at each state, and stays that differ up to five-fold."""
-    rng, lines = (
-        np.random.default_rng(1),
-        [",".join(["from", *map(str, range(states)), "residence"])],
-    )
+def _random_chain(path: Path, states: int, exits: int) -> Path:
+    """A cycle with more exits at each state, and stays that differ up to five-fold."""
+    rng = np.random.default_rng(1)
+    lines = [",".join(["from", *map(str, range(states)), "residence"])]
     for state in range(states):
         row = np.zeros(states)
-        steps = [1, *rng.choice(range(2, states), 2, replace=False)]
-        row[(state + np.array(steps)) % states] = rng.dirichlet([2, 2, 2])
+        steps = [1, *rng.choice(range(2, states), exits - 1, replace=False)]
+        row[(state + np.array(steps)) % states] = rng.dirichlet([2] * exits)
         lines.append(",".join(map(str, [state, *row, rng.uniform(1, 5)])))
     path.write_text("\n".join(lines))
     return path
@@ -50,5 +48,6 @@ def measure(more: list[Path]) -> dict[str, Any]:
         folder = Path(name)
         eeg, out = ROOT / "notebooks/data/eeg_microstates.csv", folder / "design.json"
         _measure(eeg, out)  # warms the cache
-        chains = [eeg, _sparse_chain(folder / "sparse.csv"), *more]
+        sparse = _random_chain(folder / "sparse.csv", 20, 3)
+        chains = [eeg, sparse, _random_chain(folder / "complete.csv", 12, 11), *more]
         return {chain.stem: _measure(chain, out) for chain in chains}

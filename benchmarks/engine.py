@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -19,16 +20,21 @@ from peers import Floats
 import noisynet_core as nc
 from noisynet_core._engine import normals, simd
 
+warnings.filterwarnings("ignore", "dt=.* may bias")  # measuring that bias is the point
 ROUNDS = 5
 STEP = {"escape": peers.ESCAPE_DT, "ring": peers.RING_DT}
-CELLS = {"escape": 1, "ring": 9}
 
 
-def product(job: str, n: int, seed: int, threads: int = 1) -> Floats:
+def ring(faintness: float = 1.0) -> nc.Network:
+    cw, acw = (eta / faintness for eta in peers.RING_ETA)
+    return nc.ring(3, nu=0, eta_cw=cw, eta_acw=acw)
+
+
+def product(job: str, n: int, seed: int, threads: int = 1, fixed: bool = False) -> Floats:
+    options: dict[str, Any] = {"dt": STEP[job] if fixed else None, "rng": seed, "threads": threads}
     if job == "escape":
-        return nc.Escape(0, peers.ESCAPE_ETA).simulate(n, rng=seed, threads=threads).times
-    network = nc.ring(3, nu=0, eta_cw=peers.RING_ETA, eta_acw=peers.RING_ETA)
-    return network.itinerary(n, rng=seed, threads=threads).duration
+        return nc.Escape(0, peers.ESCAPE_ETA).simulate(n, **options).times
+    return ring().itinerary(n, **options).duration
 
 
 @contextmanager
@@ -56,11 +62,15 @@ def normal_cost() -> float:
 
 
 def compare(job: str) -> dict[str, Any]:
-    """Median cost of a useful step. The runners take turns, so a busy spell slows them alike."""
+    """Median nanoseconds for a unit of model time.
+
+    The runners take turns, so a busy spell slows them alike.
+    """
     size = {"escape": 1, "ring": 2}[job]
     runners: dict[str, tuple[Callable[[str, int, int], Floats], int]] = {
-        "noisynet": (product, 60_000 * size),
-        "noisynet, 2 threads": (partial(product, threads=2), 60_000 * size),
+        "noisynet": (product, 200_000 * size),
+        "noisynet, 2 threads": (partial(product, threads=2), 200_000 * size),
+        "noisynet, fixed step": (partial(product, fixed=True), 40_000 * size),
         "noisynet, 1,000 samples": (product, 1000),
         "numba loop": (peers.numba_loop, 6000 * size),
         "NumPy": (peers.numpy_arrays, 10_000 * size),
@@ -69,7 +79,7 @@ def compare(job: str) -> dict[str, Any]:
         runners["C loop"] = (peers.c_loop, 6000 * size)
     if importlib.util.find_spec("diffrax"):
         runners["diffrax"] = (peers.diffrax_events, 500 * size**3)
-    costs: dict[str, list[float]] = {name: [] for name in [*runners, "normals alone"]}
+    costs: dict[str, list[float]] = {name: [] for name in runners}
     samples: dict[str, list[Floats]] = {name: [] for name in runners}
     for seed in range(ROUNDS + 1):  # the first round compiles, and is not counted
         for name, (run, n) in runners.items():
@@ -77,29 +87,73 @@ def compare(job: str) -> dict[str, Any]:
                 start = time.perf_counter()
                 durations = run(job, n, seed)
                 seconds = time.perf_counter() - start
-            costs[name].append(seconds / durations.sum() * STEP[job] * 1e9)
+            costs[name].append(seconds / durations.sum() * 1e9)
             samples[name].append(durations)
-        costs["normals alone"].append(normal_cost() * CELLS[job])
     found = {name: {"ns": float(np.median(each[1:]))} for name, each in costs.items()}
     for name, parts in samples.items():
         pooled = np.concatenate(parts)
         found[name] |= {"mean": pooled.mean(), "se": pooled.std() / len(pooled) ** 0.5}
-        ours = found["noisynet"]
-        if abs(pooled.mean() - ours["mean"]) > 4 * np.hypot(found[name]["se"], ours["se"]):
-            raise SystemExit(f"{name} disagrees on the {job}: {found[name]} against {ours}")
+    for name, row in found.items():
+        ours = found["noisynet, fixed step"]
+        step_bias = 0.01 * ours["mean"] * name.startswith("noisynet")  # the peers share Euler's
+        if abs(row["mean"] - ours["mean"]) > 4 * np.hypot(row["se"], ours["se"]) + step_bias:
+            raise SystemExit(f"{name} disagrees on the {job}: {row} against {ours}")
+    return found
+
+
+def _timed(run: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
+    with one_core(True):
+        start = time.perf_counter()
+        result = run(*arguments, **options)
+        return time.perf_counter() - start, result
+
+
+def by_stay() -> list[dict[str, float]]:
+    """Model time simulated in a second on one core, over the numba loop's, as the noise fades."""
+    found = []
+    for faintness in (1.0, 10.0, 100.0):
+        network, rng, ratios = ring(faintness), np.random.default_rng(0), []
+        for _ in range(ROUNDS + 1):
+            ours, run = _timed(network.itinerary, 200_000, rng=rng, threads=1)
+            stays = run.duration
+            theirs, others = _timed(peers.numba_ring, int(1e4 / faintness), rng, faintness)
+            ratios.append(stays.sum() / ours / (others.sum() / theirs))
+        found.append(
+            {"stay": stays.mean(), "µs": ours / len(stays) * 1e6, "ratio": np.median(ratios[1:])}
+        )
+    return found
+
+
+def work_and_precision() -> dict[str, list[dict[str, float]]]:
+    """The ring's mean stay, and the seconds for 100,000 epochs, as each scheme's steps shrink."""
+    settings: dict[str, list[Any]] = {
+        "step_scale": [1, 0.5, 0.2],
+        "dt": [0.07, 0.05, 0.025, 0.0125],
+    }
+    found: dict[str, list[dict[str, float]]] = {name: [] for name in settings}
+    for name, values in settings.items():
+        for value in values:
+            n = 3_000_000 if name == "step_scale" else 1_000_000
+            options = {name: value, "rng": round(1e4 * value), "threads": 1}
+            seconds, run = _timed(ring().itinerary, n, **options)
+            stays = run.duration
+            error = stays.std() / n**0.5
+            found[name].append(
+                {name: value, "seconds": seconds * 1e5 / n, "mean": stays.mean(), "se": error}
+            )
     return found
 
 
 def by_graph_size() -> list[dict[str, float]]:
-    """The cost of a step on two-way rings, for each node or edge."""
+    """The cost of an epoch on two-way rings of more and more nodes."""
     found = []
     for nodes in (3, 10, 30, 100, 300, 1000):
         network = nc.ring(nodes, nu=-0.1, eta_cw=1e-3, eta_acw=1e-3)
         epochs, costs = max(1024, 200_000 // nodes), []
         for seed in range(3):
             start = time.perf_counter()
-            steps = network.itinerary(epochs, rng=seed, threads=1).duration.sum() / 0.05
-            costs.append((time.perf_counter() - start) / steps * 1e9)
+            network.itinerary(epochs, rng=seed, threads=1)
+            costs.append((time.perf_counter() - start) / epochs * 1e9)
         found.append({"cells": 3 * nodes, "ns": float(np.median(costs))})
     return found
 

@@ -71,7 +71,7 @@ void ring(long n, uint64_t seed, double *stays) {
             dp[target[k]] += 4 * q * from * from;
             dp[source[k]] -= 4 * q * from * p[target[k]];
             y[k] += -y[k] * ((q - 1) * (q - 1) + 0.5 - 1.5 * from * from + 2 * (y2 - q)) * dt
-                    + 0.03 * sqrt(dt) * normal();
+                    + (k < 3 ? 0.03 : 0.02) * sqrt(dt) * normal();
         }
         for (int j = 0; j < 3; j++) p[j] += dp[j] * dt + 1e-3 * sqrt(dt) * normal();
     }

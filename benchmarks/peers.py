@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 ESCAPE_ETA, ESCAPE_DT = 0.01, 0.01
-RING_ETA, RING_DT = 0.03, 0.05
+RING_ETA, RING_DT = (0.03, 0.02), 0.05
 SOURCE, TARGET = (0, 1, 2, 1, 2, 0), (1, 2, 0, 0, 1, 2)
-NOISE = np.array([1e-3] * 3 + [RING_ETA] * 6)
+NOISE = np.array([1e-3] * 3 + [RING_ETA[0]] * 3 + [RING_ETA[1]] * 3)
 EPOCHS_A_PATH = 20  # for the peers that advance an array of paths; a first one is discarded
 
 
@@ -37,8 +37,9 @@ def _numba_escape(n: int, rng: np.random.Generator) -> Floats:
 
 
 @njit(fastmath=True)
-def _numba_ring(n: int, rng: np.random.Generator) -> Floats:
+def numba_ring(n: int, rng: np.random.Generator, faintness: float = 1.0) -> Floats:
     stays, kick = np.empty(n), NOISE * np.sqrt(RING_DT)
+    kick[3:] /= faintness
     x, drift = np.zeros(9), np.zeros(9)
     x[0], node, steps, done = 1.0, 0, 0, 0
     while done < n:
@@ -63,7 +64,7 @@ def _numba_ring(n: int, rng: np.random.Generator) -> Floats:
 
 
 def numba_loop(job: str, n: int, seed: int) -> Floats:
-    return {"escape": _numba_escape, "ring": _numba_ring}[job](n, np.random.default_rng(seed))
+    return {"escape": _numba_escape, "ring": numba_ring}[job](n, np.random.default_rng(seed))
 
 
 @functools.cache

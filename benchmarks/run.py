@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import designs
+import numpy as np
+from llvmlite import binding
 
 ROOT = designs.ROOT
 OUT = ROOT / "_build" / "bench"
 
 
 def _print_peers(results: dict[str, Any]) -> None:
-    print("| Method | Escape, ns a step | × numba | Ring, ns a step | × numba | Means |")
+    print("| Method | Escape, ns | × numba | Ring, ns | × numba | Means |")
     print("|---|--:|--:|--:|--:|---|")
     for name in sorted(results["escape"], key=lambda name: results["escape"][name]["ns"]):
         cells, means = [name], []
@@ -30,19 +32,34 @@ def _plot(results: dict[str, Any]) -> None:
     import matplotlib.pyplot as plt
 
     plt.style.use(ROOT / "noisynet_core" / "_publishing" / "chapter" / "book.mplstyle")
-    fig, (left, right) = plt.subplots(1, 2, figsize=(7.4, 3.2), width_ratios=[1.3, 1])
-    names = sorted(results["escape"], key=lambda name: -results["escape"][name]["ns"])
-    for job, marker in (("escape", "o"), ("ring", "s")):
-        ratios = [results[job]["numba loop"]["ns"] / results[job][name]["ns"] for name in names]
-        left.plot(ratios, names, marker, mfc="none", ms=6, label=job)
-    left.set(xscale="log", xlabel="speed / numba loop's")
-    left.grid(axis="y")
-    left.legend(loc="upper left")
-    cells = [point["cells"] for point in results["graph_size"]]
-    right.plot(cells, [point["ns"] / point["cells"] for point in results["graph_size"]], "o-")
-    right.set(xscale="log", xlabel="nodes + edges", ylabel="ns a step, for each")
-    right.set_ylim(0, 1.2 * right.get_ylim()[1])
+    fig, ax = plt.subplots(figsize=(7.0, 3.6))
+    long, fixed = results["work_precision"]["step_scale"], results["work_precision"]["dt"]
+    limit = long[-1]["mean"]
+
+    def draw(points: list[dict[str, float]], slower: float, **style: Any) -> None:
+        seconds, mean, se = np.array([[p["seconds"], p["mean"], p["se"]] for p in points]).T
+        ax.errorbar(seconds * slower, 100 * (mean / limit - 1), 100 * se / limit, **style)
+
+    draw(long, 1, marker="o", label="noisynet: steps that follow the path")
+    draw(fixed, 1, marker="s", label="noisynet: fixed step")
+    for name, row in results["ring"].items():
+        if not name.startswith("noisynet"):
+            slower = row["ns"] / results["ring"]["noisynet, fixed step"]["ns"]
+            draw(fixed, slower, color="0.55", marker=".", lw=0.8)
+            top = (fixed[0]["seconds"] * slower, 100 * (fixed[0]["mean"] / limit - 1))
+            ax.annotate(name.split()[0], top, (0, 9), textcoords="offset points", ha="center")
+    ax.axhline(0, color="0.7", lw=0.6)
+    ax.set(xscale="log", ylim=(-0.2, 1.75), ylabel="error in the mean stay (%)")
+    ax.set_xlabel("seconds for 100,000 epochs on one core")
+    ax.legend(loc="upper left", ncols=2)
     fig.savefig(OUT / "speed.png", dpi=150)
+
+
+def _instructions() -> str:
+    """The widest vector instructions that numba may use."""
+    features = os.environ.get("NUMBA_CPU_FEATURES", binding.get_host_cpu_features().flatten())
+    found = (name for name in ("avx512f", "avx2", "neon") if f"+{name}" in features.split(","))
+    return next(found, "no wide vectors")
 
 
 def main() -> None:
@@ -52,7 +69,7 @@ def main() -> None:
     options = parser.parse_args()
     OUT.mkdir(parents=True, exist_ok=True)
     results: dict[str, Any] = {
-        "machine": f"{platform.machine()}, {os.cpu_count()} cores",
+        "machine": f"{platform.machine()}, {os.cpu_count()} cores, {_instructions()}",
         "versions": {name: version(name) for name in ("noisynet-core", "numba", "numpy")},
     }
     # First, while this process is small: a child's peak memory starts from its parent's.
@@ -62,6 +79,9 @@ def main() -> None:
         import engine
 
         results |= {job: engine.compare(job) for job in ("escape", "ring")}
+        results["by_stay"] = engine.by_stay()
+        results["work_precision"] = engine.work_and_precision()
+        results["ns_a_normal"] = engine.normal_cost()
         results["graph_size"] = engine.by_graph_size()
         results["memory"] = engine.by_simulated_time()
         results["first_result_seconds"] = engine.first_result()
