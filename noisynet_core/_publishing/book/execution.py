@@ -11,8 +11,11 @@ import re
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -71,7 +74,9 @@ class Chapter:
         """A digest of the code, its data and the library. Prose is not part of it."""
         code = [cell.source for cell in code_cells(self.read())]
         here, text = self.source.parent, "\n".join(code)
-        files = {f"library/{path.relative_to(LIBRARY)}": path for path in _library_files()}
+        # The book's own tools only turn finished runs into pages.
+        library = set(files_in(LIBRARY)) - set(files_in(LIBRARY / "_publishing" / "book"))
+        files = {f"library/{path.relative_to(LIBRARY)}": path for path in library}
         files |= {path.name: path for path in here.glob("*.py")}
         if re.search(r"""\bdata[(/"']""", text):
             files |= {str(path.relative_to(here)): path for path in files_in(here / "data")}
@@ -95,15 +100,6 @@ def code_cells(notebook: Any) -> list[Any]:
     ]
 
 
-def _library_files() -> list[Path]:
-    """The library, less the parts that only turn finished runs into pages."""
-    return [
-        path
-        for path in files_in(LIBRARY)
-        if not path.is_relative_to(LIBRARY / "_publishing" / "book")
-    ]
-
-
 def kernel_environment(scratch: Path) -> dict[str, str]:
     """An environment where ``KERNEL`` is this interpreter, free of the user's IPython set-up."""
     launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
@@ -114,7 +110,7 @@ def kernel_environment(scratch: Path) -> dict[str, str]:
     return {
         **{k: v for k, v in os.environ.items() if k not in ("MPLBACKEND", "NOISYNET_FRAMES")},
         "JUPYTER_PATH": str(scratch),
-        "IPYTHONDIR": tempfile.mkdtemp(dir=scratch),
+        "IPYTHONDIR": str(scratch / "ipython"),
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")]),
     }
 
@@ -128,75 +124,55 @@ def refresh(chapters: Iterable[Chapter]) -> list[Chapter]:
     if stale:
         import matplotlib.font_manager  # noqa: F401  (its first-use notice must not land on a page)
 
-    waiting = sorted(stale, key=lambda chapter: -chapter.record().get("seconds", 0))
-    running: list[_Run] = []
-    failures = []
-    with tempfile.TemporaryDirectory() as scratch:
+    longest_first = sorted(stale, key=lambda chapter: -chapter.record().get("seconds", 0))
+    stop = threading.Event()
+    with ThreadPoolExecutor(min(AT_ONCE, thread_count(None))) as pool:
         try:
-            while waiting or running:
-                while waiting and len(running) < min(AT_ONCE, thread_count(None)):
-                    running.append(_Run(waiting.pop(0), Path(scratch)))
-                time.sleep(0.1)
-                for run in [run for run in running if run.process.poll() is not None]:
-                    running.remove(run)
-                    if run.process.returncode:
-                        failures.append(run.failure())
-                    else:
-                        run.keep()
+            failures = list(filter(None, pool.map(lambda c: _run(c, stop), longest_first)))
         finally:
-            for run in running:
-                run.stop()
+            stop.set()
     if failures:
         raise NotebookError("\n\n".join(failures))
     return stale
 
 
-class _Run:
-    """One papermill process."""
+def _run(chapter: Chapter, stop: threading.Event) -> str:
+    """Run one papermill process, and return what went wrong, if anything."""
+    record, log = chapter.executed.with_suffix(".json"), chapter.executed.with_suffix(".log")
+    chapter.executed.parent.mkdir(parents=True, exist_ok=True)
+    record.unlink(missing_ok=True)
+    chapter.executed.unlink(missing_ok=True)
+    # Relative paths, because papermill reads braces in a path as a template.
+    here = chapter.source.parent
+    paths = [chapter.source.name, os.path.relpath(chapter.executed, here)]
+    command = [sys.executable, "-m", "papermill", *paths, "-k", KERNEL]
+    command += ["--execution-timeout", str(CELL_SECONDS), "--no-progress-bar"]
+    command += ["--no-request-save-on-cell-execute", "-y", json.dumps(chapter.overrides())]
+    print(f"running {chapter.name}\n", end="", flush=True)  # one write, as threads share the line
+    fingerprint, started = chapter.fingerprint(), time.monotonic()
+    with tempfile.TemporaryDirectory() as scratch, log.open("wb") as file:
+        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
+        run = subprocess.Popen(command, cwd=here, env=kernel_environment(Path(scratch)), **streams)
+        while run.poll() is None:
+            if stop.wait(0.1):
+                run.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    run.wait(timeout=3)
+                run.kill()  # the kernel exits when its parent does
+    seconds = round(time.monotonic() - started, 1)
+    verb = "stopped" if stop.is_set() else "failed" if run.returncode else "finished"
+    print(f"{verb} {chapter.name} in {seconds:.0f} s\n", end="", flush=True)
+    if run.returncode or stop.is_set():
+        return f"{chapter.source} failed (full log: {log})\n{_cause(log)}"
+    with atomic(record) as part:
+        done = {"format": FORMAT, "fingerprint": fingerprint, "seconds": seconds}
+        part.write_text(json.dumps(done), encoding="utf-8")
+    return ""
 
-    def __init__(self, chapter: Chapter, scratch: Path) -> None:
-        self.chapter, self.fingerprint = chapter, chapter.fingerprint()
-        self.log = chapter.executed.with_suffix(".log")
-        chapter.executed.parent.mkdir(parents=True, exist_ok=True)
-        chapter.executed.with_suffix(".json").unlink(missing_ok=True)
-        chapter.executed.unlink(missing_ok=True)
-        # Relative paths, because papermill reads braces in a path as a template.
-        output = os.path.relpath(chapter.executed, chapter.source.parent)
-        command = [sys.executable, "-m", "papermill", chapter.source.name, output, "-k", KERNEL]
-        command += ["--execution-timeout", str(CELL_SECONDS), "--no-progress-bar"]
-        command += ["--no-request-save-on-cell-execute", "-y", json.dumps(chapter.overrides())]
-        print(f"running {chapter.name}", flush=True)
-        self.started = time.monotonic()
-        with self.log.open("wb") as log:
-            self.process = subprocess.Popen(
-                command,
-                cwd=chapter.source.parent,
-                env=kernel_environment(scratch),
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-            )
 
-    def keep(self) -> None:
-        seconds = round(time.monotonic() - self.started, 1)
-        record = {"format": FORMAT, "fingerprint": self.fingerprint, "seconds": seconds}
-        with atomic(self.chapter.executed.with_suffix(".json")) as scratch:
-            scratch.write_text(json.dumps(record), encoding="utf-8")
-        print(f"finished {self.chapter.name} in {seconds:.0f} s", flush=True)
-
-    def failure(self) -> str:
-        print(f"failed {self.chapter.name}", flush=True)
-        log = re.sub(r"\x1b\[[\d;]*m", "", self.log.read_text(encoding="utf-8", errors="replace"))
-        _, found, in_cell = log.partition("Exception encountered at")
-        lines = (found + in_cell).strip().splitlines() or log.splitlines()[-3:]
-        if len(lines) > 50:
-            lines = [*lines[:25], "...", *lines[-24:]]
-        return "\n".join([f"{self.chapter.source} failed (full log: {self.log})", *lines])
-
-    def stop(self) -> None:
-        self.process.terminate()
-        try:
-            self.process.wait(timeout=3)
-        except subprocess.TimeoutExpired:
-            self.process.kill()  # the kernel exits when its parent does
-            self.process.wait()
+def _cause(log: Path) -> str:
+    """The failing cell's traceback, or else the log's last lines."""
+    text = re.sub(r"\x1b\[[\d;]*m", "", log.read_text(encoding="utf-8", errors="replace"))
+    _, found, in_cell = text.partition("Exception encountered at")
+    lines = (found + in_cell).strip().splitlines() or text.splitlines()[-3:]
+    return "\n".join([*lines[:25], "...", *lines[-24:]] if len(lines) > 50 else lines)

@@ -5,16 +5,14 @@ import difflib
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-
-class Rule(Protocol):
-    def __call__(self, name: str, value: Any) -> Any:
-        """The value in its working type, or a ValueError that says what was expected."""
+# From a name and a value: the value in its working type, or a ValueError that says what is wanted.
+Rule = Callable[[str, Any], Any]
 
 
 def _real(value: Any) -> float:
