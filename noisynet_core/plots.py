@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from noisynet_core._base import checks
@@ -260,7 +260,10 @@ def survival(design: "Design", state: Hashable, *, ax: Axes | None = None) -> Ax
     for chance, style in curves:
         ax.loglog(fit.times, np.where(chance > 0, chance, np.nan), **style)
     ax.set(ylim=(max(1 / (fit.stays + 1), 1e-3), 1.5), ylabel="share that lasts longer")
-    ax.xaxis.set_minor_formatter(NullFormatter() if fit.times[-1] > 10 * fit.times[0] else "{x:g}")
+    if fit.times[-1] < 50 * fit.times[0]:  # too few decades to label the axis
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_xlabel(
         "stay" + f" ({printable(design.fit.unit)})" * bool(design.fit.unit), parse_math=False
     )

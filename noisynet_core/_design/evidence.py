@@ -152,6 +152,7 @@ class Fit(Shown):
         notes = [
             f"The last four columns are the worst misses of {self.stays:,} stays of the full "
             f"network against the recording, {grid}.",
+            "Nodes are added, if they help, until a state's fit is within 60% of the tolerances.",
             *(f"Nodes for {each.state!r}: {each.nodes}; {each.reason}." for each in self.states),
         ]
         if held := self.held_out:

@@ -91,8 +91,9 @@ class Design(Shown):
         change = with_error(100 * (ratio.mean() - 1), 100 * np.linalg.norm(spread) / active.sum())
         gaps = abs(half.transition_matrix - got.transition_matrix)
         gap_se = np.hypot(half.transition_se, got.transition_se).flat[gaps.argmax()]
+        step = f"dt = {self.fixed_step:g}" if self.fixed_step else "a step that follows the path"
         return [
-            f"Verified on {got.visits.sum():,} epochs at dt = {got.dt:g}, "
+            f"Verified on {got.visits.sum():,} epochs at {step}, "
             f"with {got.off_graph} jumps off the graph.",
             f"Memory test: ε = {memory.epsilon:.2g}, p = {memory.p_value:.2g}."
             if memory

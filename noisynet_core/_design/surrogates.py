@@ -52,11 +52,6 @@ class Recorder:
         settings = Step(self.dt), self.tolerance, self.rng, self.threads
         return run_walks(self.network, starts, np.full(len(starts), epochs), *settings)
 
-    def stays_at(self, nodes: Ints, sizes: Ints) -> list[Floats]:
-        """So many stays at each of these nodes, in the data's unit of time."""
-        run = self.walks(np.repeat(nodes, sizes), 1)
-        return [run.duration[run.source == node] / self.time_scale for node in nodes]
-
     def record(
         self, stays: int, opening: Floats, longest: int | None = None, unit: str | None = None
     ) -> Recording:

@@ -11,7 +11,7 @@ from noisynet_core._base.running import progress
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._design.phases.mixture import Likelihood, Mixture, normalised
 from noisynet_core._design.phases.observed import UNSEEN, Observed
-from noisynet_core._design.phases.selecting import MOST_NODES, Choice, Chooser
+from noisynet_core._design.phases.selecting import MOST_NODES, Choice, Chooser, refitted
 from noisynet_core._design.search import MOST_EDGES
 from noisynet_core._design.surrogates import long_run
 
@@ -21,6 +21,19 @@ _PRICE = 5e-3  # the log-likelihood per stay that a time scale shorter by a fact
 _SLOW = 50_000  # a mean stay in model time that is worth further nodes to shorten
 _FASTER = "; more were added for speed, as quiet nodes allow a shorter time scale"
 _PASSES = ("choose", "quieten", "choose", *["quieten", "quieten", "grow"] * 2, "quieten")
+
+
+def least_scales(
+    stays: Floats, nu: Floats, noise: float, sensitivity: float
+) -> tuple[float, float]:
+    """The least time scale for the quickest node, and the least for the loudest.
+
+    Idle edges raise every ν by (2/3) Σ η². That is taken off, but a simulator's step changes it a
+    little, which a long and quiet node feels. The effect falls as the time scale grows.
+    The arguments are in the data's time, and ``sensitivity`` is that of the touchiest state.
+    """
+    quick = max(SHORTEST_STAY / stays.min(), -nu.min() / LARGEST_NU)
+    return float(quick), float(max(nu.max() / LARGEST_NU, 2 / 3 * noise * sensitivity / _LEVERAGE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +65,28 @@ class Phases:
 
     @cached_property
     def scales(self) -> tuple[float, float]:
-        """The least time scale for the quickest node, and the least for the loudest.
+        """As ``least_scales``, from the families' own figures."""
+        mixtures = self.mixtures.values()
+        stays = np.concatenate([own.mean / own.series for own in mixtures])
+        nu = np.concatenate([own.scaled("nu") for own in mixtures])
+        responses = [
+            self.time_share(k) @ own.scaled("sensitivity") for k, own in self.mixtures.items()
+        ]
+        return least_scales(stays, nu, self.noise, float(np.max(responses)))
 
-        Idle edges raise every ν by (2/3) Σ η². That is taken off, but a simulator's step changes it
-        a little, which a long and quiet node feels. The effect falls as the time scale grows.
-        """
-        quick, well, sensitivity = 0.0, 0.0, 0.0
-        for state, phases in self.mixtures.items():
-            nu = phases.scaled("nu") / LARGEST_NU
-            quick = max(quick, (SHORTEST_STAY * phases.series / phases.mean).max(), -nu.min())
-            well = max(well, nu.max())
-            sensitivity = max(
-                sensitivity, float(self.time_share(state) @ phases.scaled("sensitivity"))
-            )
-        return float(quick), float(max(well, 2 / 3 * self.noise * sensitivity / _LEVERAGE))
+    @cached_property
+    def price(self) -> float:
+        """What a unit of noise costs in log-likelihood; little, unless it sets the time scale."""
+        stays = sum(len(seen.stays.length) for seen in self.seen.values())
+        return _PRICE * stays * min(1, self.scales[1] / self.scales[0]) ** 2 / self.noise
+
+    def warped(self, warps: dict[int, Floats]) -> "Phases":
+        """Fitted again, to the laws that the nodes were found to have."""
+        mixtures = {
+            state: refitted(replace(own, warps=warps[state]), self.seen[state], self.price)
+            for state, own in self.mixtures.items()
+        }
+        return replace(self, mixtures=mixtures)
 
     @cached_property
     def mean_stay(self) -> float:
@@ -83,7 +104,6 @@ def fit_phases(seen: dict[int, Observed]) -> Phases:
     edges = sum(len(state.targets) for state in seen.values())
     most = int(np.clip(math.isqrt(MOST_EDGES // edges), 1, MOST_NODES))
     likelihoods = {state: Likelihood(observed) for state, observed in seen.items()}
-    stays = sum(likelihood.n for likelihood in likelihoods.values())
     choices: dict[int, Choice] = {}
     fit, reasons = None, dict.fromkeys(seen, "")
     with progress(len(seen) * len(_PASSES), "fit", "phases") as bar:
@@ -91,10 +111,7 @@ def fit_phases(seen: dict[int, Observed]) -> Phases:
             for state, likelihood in likelihoods.items():
                 chooser = Chooser(likelihood, np.ones(len(seen[state].targets)), 0.0)
                 if fit:
-                    urgency = min(1, fit.scales[1] / fit.scales[0]) ** 2
-                    chooser = Chooser(
-                        likelihood, fit.fan(state), _PRICE * stays * urgency / fit.noise
-                    )
+                    chooser = Chooser(likelihood, fit.fan(state), fit.price)
                 if task == "choose":
                     choices[state], reasons[state] = chooser.fewest(most)
                 elif task == "quieten":

@@ -3,14 +3,14 @@
 At small ν and η an escape time depends on ν/η alone, apart from its scale. It is almost fixed for
 ν ≪ -η, and almost exponential in a well. The shape is measured by the *lag*: the mean of the
 shortest fifth of the stays over the mean of all, less the 0.107 that an exponential law gives.
-Exits are taken as independent here; coupling changes the ν that gives a lag, and hardly the law.
+Exits are taken as equal and independent here, and a *warp* makes up the difference.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy import signal
+from scipy import signal, special
 
 from noisynet_core._base.checks import Floats
 from noisynet_core._escapes.exact.quick import _law
@@ -19,6 +19,8 @@ SHAPES = np.linspace(np.log(0.007), np.log(0.78), 64)  # the logarithm of the la
 LEVELS = np.linspace(-10, 3.2, 133)  # the logarithm of the cumulative hazard
 _FIFTH = np.log(-np.log1p(-np.arange(0.5, 200) / 1000))
 _EXPONENTIAL = float(np.exp(_FIFTH).mean())
+_WEIGHTS = special.softmax(LEVELS - np.exp(LEVELS))  # each level's share of the stays
+_KNOTS = np.r_[-4.6, -3.8, -3:1.6:0.5]  # the levels that a sample shows well
 _RATIOS = np.r_[-np.geomspace(1e6, 8, 16), np.linspace(-6, 6, 41)]  # ν/η
 
 
@@ -27,6 +29,7 @@ class Family:
     """A row for each of ``SHAPES``, scaled to a mean of 1."""
 
     log_times: Floats  # at which the cumulative hazard reaches each of LEVELS
+    ratio: Floats  # ν/η
     nu: Floats
     noise: Floats  # Σ η² over the exits
     sensitivity: Floats  # d log(mean) / dν
@@ -35,6 +38,19 @@ class Family:
 def lag(stays: Floats) -> float:
     """The lag of a sample."""
     return float(np.sort(stays)[: len(stays) // 5].mean() / stays.mean() - _EXPONENTIAL)
+
+
+def warp(stays: Floats, laws: Family) -> Floats:
+    """What to add to the family's log times to get the law of these stays, whose mean is 1."""
+    shape = np.log(max(lag(stays), 1e-4))
+    row = np.array([np.interp(shape, SHAPES, column) for column in laws.log_times.T])
+    sample = np.log(np.quantile(stays, -np.expm1(-np.exp(_KNOTS))))
+    return np.interp(LEVELS, _KNOTS, sample - np.interp(_KNOTS, LEVELS, row))
+
+
+def warped(laws: Family, warp: Floats) -> Family:
+    rows = np.maximum.accumulate(laws.log_times + warp, axis=1) + 1e-6 * LEVELS
+    return replace(laws, log_times=rows - np.log(np.exp(rows) @ _WEIGHTS)[:, None])
 
 
 @cache
@@ -58,11 +74,10 @@ def family(exits: int, series: int = 1) -> Family:
         one = family(1)
         log_times = np.array([_summed(row, series) for row in one.log_times])
         noise = series**2 * (family(exits).noise + (series - 1) * one.noise)
-        return Family(log_times, series * one.nu, noise, one.sensitivity / series)
+        return Family(log_times, one.ratio, series * one.nu, noise, one.sensitivity / series)
     eta = np.array([_exit(ratio)[0] for ratio in _RATIOS])
     rows = np.array([np.interp(LEVELS - np.log(exits), *_exit(ratio)[1:]) for ratio in _RATIOS])
-    weights = np.exp(LEVELS - np.exp(LEVELS))
-    mean = np.exp(rows) @ weights / weights.sum()
+    mean = np.exp(rows) @ _WEIGHTS
     rows -= np.log(mean)[:, None]
     lags = np.array([np.exp(np.interp(_FIFTH, LEVELS, row)).mean() for row in rows]) - _EXPONENTIAL
     shapes = np.log(np.maximum(lags, 1e-4))
@@ -74,6 +89,7 @@ def family(exits: int, series: int = 1) -> Family:
     slope = np.gradient(log_eta, stretched) / np.cosh(stretched) / np.exp(log_eta)
     return Family(
         log_times=np.column_stack([by_shape(column) for column in rows.T]),
+        ratio=np.sinh(by_shape(stretched)),
         nu=np.sinh(by_shape(np.arcsinh(_RATIOS * mean * eta))),
         noise=exits * np.exp(2 * by_shape(log_eta)),
         sensitivity=by_shape(slope),

@@ -1,6 +1,6 @@
 """From a recording to a verified network: fit phases, give each node its law, and compare."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,18 +10,17 @@ from noisynet_core._base.checks import Floats, frozen
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.recording import Recording
 from noisynet_core._design.evidence import Fit, StateFit
-from noisynet_core._design.phases import comparing, laws
-from noisynet_core._design.phases.fitting import SHORTEST_STAY, Phases, balanced, fit_phases
+from noisynet_core._design.phases import comparing
+from noisynet_core._design.phases.building import Builder
+from noisynet_core._design.phases.fitting import Phases, balanced, fit_phases
 from noisynet_core._design.phases.held_out import held_out
-from noisynet_core._design.phases.nodes import Nodes, lay_out
+from noisynet_core._design.phases.nodes import Nodes
 from noisynet_core._design.phases.observed import UNSEEN, Observed, Tolerances, find_step, observe
 from noisynet_core._design.phases.selecting import misses
 from noisynet_core._design.result import Design
-from noisynet_core._design.search import MOST_EDGES, design_chain
-from noisynet_core._design.surrogates import RECORD, Recorder, long_run
+from noisynet_core._design.search import MOST_EDGES
+from noisynet_core._design.surrogates import RECORD, long_run
 
-_LARGEST_NU = 0.12
-_ROUGH = {"probability_tolerance": 0.1, "residence_tolerance": 0.2}
 _ATTEMPTS = 2
 
 
@@ -39,28 +38,19 @@ def design_recording(
             f"the recording shows {edges:,} kinds of jump, and a design needs 1 to {MOST_EDGES:,}; "
             + ("merge states" if edges else "no state is ever seen to be left")
         )
-    phases = fit_phases(balanced(observe(recording, step, asked), chain))
-    nodes = lay_out(phases, recording.states)
-    scale = time_scale or max(phases.scales)
-    if (shortest := scale * nodes.chain.residence.min()) < SHORTEST_STAY / 3:
-        raise ValueError(
-            f"time_scale={scale:g} would have a node stay {shortest:.3g}, which no noise gives; "
-            f"use {max(phases.scales):.3g}, or leave it out"
-        )
-    builder = _Builder(nodes, scale, asked, settings)
+    builder = Builder(
+        fit_phases(balanced(observe(recording, step, asked), chain)),
+        recording.states,
+        time_scale,
+        settings,
+    )
+    builder.refit()
+    design, phases, nodes, attempts = builder.rough(), builder.phases, builder.nodes, []
     opening, longest = _opening(recording, chain, nodes)
     means = {k: float(phases.entry(UNSEEN, k) @ own.mean) for k, own in phases.mixtures.items()}
-    nu, attempts = builder.first_nu(), []
-    nu = builder.reshaped(builder.design(nu, **_ROUGH), nu)
-    design = builder.design(nu, **_ROUGH)
     for _ in range(_ATTEMPTS):
-        nu = builder.reshaped(design, nu)
-        # The designer's samples correct far more finely than they verify, and the verdict is ours.
-        design = builder.design(
-            nu,
-            probability_tolerance=1.5 * _aim(phases, "probability"),
-            residence_tolerance=0.7 * min(_aim(phases, "residence"), _aim(phases, "distance")),
-        )
+        builder.tune(design)
+        design = builder.fine()
         record = partial(builder.recorder(design).record, opening=opening, longest=longest)
         found = comparing.verify(phases.seen, means, record, 64 * (longest or 0))
         attempts.append((max(each.reach(comparing.Z) for each in found.values()), design, found))
@@ -77,7 +67,9 @@ def design_recording(
         opening=frozen(opening),
         longest=longest,
     )
-    shortfalls = _shortfalls(phases, found, scale) or _step_shortfalls(phases, nodes, design)
+    shortfalls = _shortfalls(phases, found, design.time_scale) or _step_shortfalls(
+        phases, nodes, design
+    )
     return replace(
         design,
         fit=fit,
@@ -86,79 +78,6 @@ def design_recording(
         notes=tuple(note for seen in phases.seen.values() for note in seen.notes()),
         probability_tolerance=asked.probability,
         residence_tolerance=asked.residence,
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class _Builder:
-    """Designs for the chain of nodes. ``nu`` is the ν that each node is to feel."""
-
-    nodes: Nodes
-    scale: float
-    asked: Tolerances
-    settings: dict[str, Any]
-
-    def design(self, nu: Floats, **tolerances: Any) -> Design:
-        nodes = self.nodes
-        design = design_chain(
-            nodes.chain,
-            nu=nu,
-            time_scale=self.scale,
-            shares=nodes.weight,
-            **tolerances,
-            **self.settings,
-        )
-        return replace(design, node_states=tuple(nodes.states[k] for k in nodes.state))
-
-    def recorder(self, design: Design) -> Recorder:
-        running = (self.settings[name] for name in ("dt", "rng", "threads"))
-        return Recorder(
-            design.network, design.node_states, design.time_scale, design.tolerance, *running
-        )
-
-    def _nu(self, shapes: Floats) -> Floats:
-        """ν times the mean stay, at which independent exits give these shapes."""
-        pairs = zip(shapes, self.nodes.exits.tolist(), strict=True)
-        return np.array([np.interp(s, laws.SHAPES, laws.family(exits).nu) for s, exits in pairs])
-
-    def _limited(self, product: Floats) -> Floats:
-        return np.clip(
-            product / (self.scale * self.nodes.chain.residence), -_LARGEST_NU, _LARGEST_NU
-        )
-
-    def first_nu(self) -> Floats:
-        return self._limited(self._nu(self.nodes.shape))
-
-    def reshaped(self, design: Design, nu: Floats) -> Floats:
-        """ν corrected by the lags that the nodes of ``design`` have, as far as a sample shows."""
-        nodes, active = self.nodes, np.flatnonzero(self.nodes.chain.jumps.any(1))
-        sizes = (500 + 5 / self.asked.distance**2 * nodes.weight[active]).astype(np.int64)
-        wanted, shapes = np.exp(nodes.shape[active]), nodes.shape.copy()
-        miss = (
-            np.array([laws.lag(x) for x in self.recorder(design).stays_at(active, sizes)]) - wanted
-        )
-        miss *= miss**4 / (miss**4 + (0.3 / np.sqrt(sizes)) ** 4)
-        shapes[active] = np.log(np.maximum(wanted + miss, wanted / 2))
-        product = np.zeros(len(nu))
-        product[active] = nu[active] * self.scale * nodes.chain.residence[active]
-        # The ν that gives a lag is off by a sum where it is small, and by a factor in a well.
-        now, aim, got = np.arcsinh(np.array([product, self._nu(nodes.shape), self._nu(shapes)]) / 6)
-        return self._limited(6 * np.sinh(now + aim - got))
-
-    def means_only(self, chain: MarkovChain) -> dict[int, Floats]:
-        """Each state's stays in a plain design at ν = 0, good enough to draw."""
-        tolerances: dict[str, Any] = {"probability_tolerance": 0.06, "residence_tolerance": 0.08}
-        design = design_chain(chain, nu=0.0, time_scale=None, **tolerances, **self.settings)
-        active = np.flatnonzero(chain.jumps.any(1))
-        stays = self.recorder(design).stays_at(active, np.full(len(active), 3000))
-        return dict(zip(active.tolist(), stays, strict=True))
-
-
-def _aim(phases: Phases, name: str) -> float:
-    """A tolerance as asked, unless every state widens it more than twofold."""
-    return min(
-        max(getattr(seen.asked, name), getattr(seen.allowed, name) / 2)
-        for seen in phases.seen.values()
     )
 
 

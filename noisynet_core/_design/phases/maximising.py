@@ -39,7 +39,8 @@ def maximise(likelihood: Likelihood, start: Mixture, price: float, rounds: int) 
     objective, seen = _Objective(likelihood, start, price), likelihood.seen
     first, k = likelihood.edges[0], len(start.mean)
     shortest = max(seen.step, first * (0.6 if len(seen.whole) > 30 else 0.1))
-    limits = np.log([shortest, 3 * seen.stays.length.max()]), SHAPES[[0, -1]]
+    deepest = np.clip(np.log(0.3 * seen.allowed.distance), SHAPES[0], -2.5)  # deep wells are slow
+    limits = np.log([shortest, 3 * seen.stays.length.max()]), np.r_[deepest, SHAPES[-1]]
     box = np.repeat(limits, k, axis=0) / objective.unit[:, None]
     x = np.r_[
         np.clip(np.r_[np.log(start.mean), start.shape] / objective.unit, *box.T),

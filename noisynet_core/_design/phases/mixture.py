@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints
-from noisynet_core._design.phases.laws import LEVELS, SHAPES, Family, family
+from noisynet_core._design.phases.laws import LEVELS, SHAPES, Family, family, warped
 from noisynet_core._design.phases.observed import UNSEEN, Observed, Stays
 
 
@@ -29,12 +29,12 @@ class Mixture:
     exits: Ints  # how many edges in effect compete to end it
     entry: Floats
     exit: Floats
+    warps: Floats | None = None  # once the nodes' real laws have been measured
 
     @cached_property
     def families(self) -> list[Family]:
-        return [
-            family(*pair) for pair in zip(self.exits.tolist(), self.series.tolist(), strict=True)
-        ]
+        plain = list(map(family, self.exits.tolist(), self.series.tolist()))
+        return plain if self.warps is None else list(map(warped, plain, self.warps))
 
     def scaled(self, name: str) -> Floats:
         """Each phase's ``nu``, ``noise`` or ``sensitivity``, in the recording's unit of time."""
@@ -86,8 +86,8 @@ def tabulated_survival(
 
 
 def _edges(seen: Observed) -> Floats:
-    """The intervals' ends. The first holds 3% of the stays, as no node can match the very least."""
-    least = max(0.03, min(0.3, 2 / len(seen.whole)))
+    """The intervals' ends. The first spans the tolerance, as no node gives the very least stays."""
+    least = min(0.3, seen.allowed.distance)
     low, high = seen.quantiles(np.array([least, 0.998]))[[0, -1]]
     levels = np.r_[np.linspace(least, 0.97, 32), 0.98, 0.99, 0.995]
     edges = np.r_[seen.quantiles(levels), np.geomspace(low, high, 14)]

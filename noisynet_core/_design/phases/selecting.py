@@ -91,6 +91,13 @@ class Chooser:
         return other if sound and (gain > 2.5 or not grow) else choice
 
 
+def refitted(phases: Mixture, seen: Observed, price: float) -> Mixture:
+    """The same phases in the same order, fitted again."""
+    return _calibrated(
+        _pruned(maximise(Likelihood(seen), phases, price, _POLISHING).phases, seen), seen
+    )
+
+
 def misses(phases: Mixture, seen: Observed) -> Floats:
     """The Kolmogorov-Smirnov distance, and the worst miss given the previous state."""
     survival = seen.inflow @ phases.entry @ phases.survival(seen.times)

@@ -1,0 +1,135 @@
+"""Making a network of fitted phases, by turns of the designer and of tuning each node's ν."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from noisynet_core._base.checks import Floats
+from noisynet_core._base.running import progress
+from noisynet_core._chains.chain import MarkovChain
+from noisynet_core._design.phases import laws
+from noisynet_core._design.phases.fitting import SHORTEST_STAY, Phases, least_scales
+from noisynet_core._design.phases.nodes import lay_out
+from noisynet_core._design.phases.tuning import Tuned, Tuner, usual
+from noisynet_core._design.result import Design
+from noisynet_core._design.search import design_chain
+from noisynet_core._design.surrogates import Recorder
+from noisynet_core._networks.equations import effective_nu
+
+_LARGEST_NU = 0.12  # binds only under a time scale that the user has set
+
+
+class Builder:
+    """The phases as they stand, with the time scale and each node's ν times its mean stay."""
+
+    def __init__(
+        self,
+        phases: Phases,
+        states: tuple[Hashable, ...],
+        time_scale: float | None,
+        settings: dict[str, Any],
+    ) -> None:
+        self.phases, self.nodes, self.settings = phases, lay_out(phases, states), settings
+        self.asked_scale, self.sound_scale = time_scale, max(phases.scales)
+        self.active = np.flatnonzero(self.nodes.chain.jumps.any(1))
+        self.product = self._usual()
+        if (shortest := self.scale * self.nodes.chain.residence.min()) < SHORTEST_STAY / 3:
+            raise ValueError(
+                f"time_scale={self.scale:g} would have a node stay {shortest:.3g}, which no noise "
+                f"gives; use {self.sound_scale:.3g}, or leave it out"
+            )
+
+    @property
+    def scale(self) -> float:
+        return self.asked_scale or self.sound_scale
+
+    def _usual(self) -> Floats:
+        pairs = zip(self.nodes.shape, self.nodes.exits.tolist(), strict=True)
+        return np.array([usual("nu", *pair) for pair in pairs])
+
+    def _aim(self, name: str) -> float:
+        """A tolerance as asked, unless every state widens it more than twofold."""
+        return min(
+            max(getattr(seen.asked, name), getattr(seen.allowed, name) / 2)
+            for seen in self.phases.seen.values()
+        )
+
+    def _design(self, probability: float, residence: float) -> Design:
+        nodes = self.nodes
+        design = design_chain(
+            nodes.chain,
+            nu=(self.product / nodes.chain.residence / self.scale).clip(-_LARGEST_NU, _LARGEST_NU),
+            time_scale=self.scale,
+            probability_tolerance=probability,
+            residence_tolerance=residence,
+            shares=nodes.weight,
+            **self.settings,
+        )
+        return replace(design, node_states=tuple(nodes.states[k] for k in nodes.state))
+
+    def rough(self) -> Design:
+        return self._design(0.1, 0.2)
+
+    def fine(self) -> Design:
+        """The designer corrects more finely than it verifies, so its tolerances can be wider.
+
+        They are widest for deep wells, whose stays take the most steps.
+        """
+        depth = np.average(self.product.clip(0), weights=self.nodes.weight)
+        slack = float(np.clip(np.sqrt(depth / 30), 1, 1.8))
+        residence = 0.8 * min(self._aim("residence"), self._aim("distance"))
+        return self._design(min(1.5 * slack * self._aim("probability"), 0.1), slack * residence)
+
+    def tune(self, design: Design) -> list[Tuned]:
+        """Set each node's ν, and the time scale, from the races that ``design`` has."""
+        nodes, network, active = self.nodes, design.network, self.active
+        tuner = Tuner(network.C, self.settings["rng"], self.settings["threads"])
+        nu, stays, found = effective_nu(network), nodes.chain.residence[active], []
+        with progress(len(active), "node", "shapes") as bar:
+            for node, stay in zip(active, stays * design.time_scale, strict=True):
+                out = np.flatnonzero(network._ends[0] == node)
+                n = 2000 + round(40 * nodes.weight[node] / self._aim("distance") ** 2)
+                found.append(tuner.tuned(nu[out[0]], network.eta[out], stay, nodes.shape[node], n))
+                bar.update()
+        self.product[active] = [each.nu for each in found]
+        noise = (np.array([each.noise for each in found]) / stays**2).sum()
+        state, time = nodes.state[active], nodes.visited[active] * stays
+        response = (
+            time / np.bincount(state, time)[state] * stays * [each.sensitivity for each in found]
+        )
+        sensitivity = np.bincount(state, response).max()
+        self.sound_scale = max(
+            least_scales(stays, self.product[active] / stays, noise, sensitivity)
+        )
+        return found
+
+    def refit(self) -> None:
+        """Measure the laws that the nodes really have, and fit the phases to those."""
+        found, warps = iter(self.tune(self.rough())), {}
+        for state, own in self.phases.mixtures.items():
+            warps[state] = np.zeros((len(own.mean), len(laws.LEVELS)))
+            for k, series in enumerate(own.series):
+                first, *others = (next(found) for _ in range(series))
+                # In a series most nodes have one exit, and so the exact law.
+                if not others and first.stays is not None:
+                    warps[state][k] = laws.warp(first.stays, own.families[k])
+        # The ν that gives a lag is off by a sum where it is small, and by a factor in a well.
+        offset = np.arcsinh(self.product / 6) - np.arcsinh(self._usual() / 6)
+        self.phases = self.phases.warped(warps)
+        self.nodes = lay_out(self.phases, self.nodes.states)
+        self.product = 6 * np.sinh(offset + np.arcsinh(self._usual() / 6))
+
+    def recorder(self, design: Design) -> Recorder:
+        running = (self.settings[name] for name in ("dt", "rng", "threads"))
+        scales = design.time_scale, design.tolerance
+        return Recorder(design.network, design.node_states, *scales, *running)
+
+    def means_only(self, chain: MarkovChain) -> dict[int, Floats]:
+        """Each state's stays in a plain design at ν = 0, good enough to draw."""
+        tolerances: dict[str, Any] = {"probability_tolerance": 0.06, "residence_tolerance": 0.08}
+        design = design_chain(chain, nu=0.0, time_scale=None, **tolerances, **self.settings)
+        active = np.flatnonzero(chain.jumps.any(1))
+        run = self.recorder(design).walks(np.repeat(active, 3000), 1)
+        return {int(k): run.duration[run.source == k] / design.time_scale for k in active}
