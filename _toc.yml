@@ -16,6 +16,7 @@ parts:
       - file: notebooks/07_beyond_asymptotics
       - file: notebooks/08_independent_exits
       - file: notebooks/09_designing_a_network
+      - file: notebooks/11_from_a_recording
       - file: notebooks/10_what_holds
       - file: book/discussion
   - caption: Manual
