@@ -59,6 +59,7 @@ def kernel(environment):
     """Run a notebook with papermill's parameters, yielding each code cell's outputs in turn.
 
     One kernel serves every run, which spares the imports, and a run may be left at any cell.
+    An output that a later cell may fill in is marked ``updatable``.
     """
     specs = KernelSpecManager(kernel_dirs=[os.path.join(environment["JUPYTER_PATH"], "kernels")])
     manager = KernelManager(kernel_name=KERNEL, kernel_spec_manager=specs)
@@ -66,6 +67,7 @@ def kernel(environment):
     client = manager.client()
     client.start_channels()
     client.wait_for_ready(CELL_SECONDS)
+    updatable = {}
 
     def execute(code):
         messages = []
@@ -74,8 +76,16 @@ def kernel(environment):
         )["content"]
         if reply["status"] != "ok":
             raise RuntimeError("\n".join(reply.get("traceback", [reply["status"]])))
-        kinds = ("stream", "display_data", "execute_result")
-        return [nbformat.v4.output_from_msg(m) for m in messages if m["msg_type"] in kinds]
+        outputs = []
+        for message in messages:
+            display = message["content"].get("transient", {}).get("display_id")
+            if message["msg_type"] == "update_display_data":
+                updatable[display].data = message["content"]["data"]
+            elif message["msg_type"] in ("stream", "display_data", "execute_result"):
+                outputs.append(nbformat.v4.output_from_msg(message))
+                if display:
+                    outputs[-1].updatable, updatable[display] = True, outputs[-1]
+        return outputs
 
     def run(notebook, values, folder):
         execute(f"import os; os.chdir({str(folder)!r})\n%reset -f")

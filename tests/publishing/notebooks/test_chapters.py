@@ -101,10 +101,13 @@ class TestRunning:
         assert list(folder.iterdir()) == []
 
     def test_each_parameter_changes_the_result(self, path, plain, kernel, tmp_path):
+        def settled(outputs):
+            return shown([output for output in outputs if "updatable" not in output])
+
         def changes(name, value):
             """Runs only as far as the first cell that differs."""
             cells = kernel(path, small(path, **{name: value}), tmp_path)
-            return any(shown(a) != shown(b) for a, b in zip(cells, plain[0], strict=True))
+            return any(settled(a) != settled(b) for a, b in zip(cells, plain[0], strict=True))
 
         assert [name for name, v in other_values(path).items() if not changes(name, v)] == []
 
@@ -118,8 +121,9 @@ class TestRunning:
             cluster = request.getfixturevalue("cluster")
             values["scheduler"], tasks = cluster.scheduler_address, cluster.scheduler.n_tasks
         run = papermill(path, "-y", json.dumps(values), "--inject-paths")
-        pairs = enumerate(zip(run.cells(), plain[0], strict=True))
-        assert [k for k, (a, b) in pairs if shown(a) != shown(b)] == [], "one seed, two results"
+        for again, first in zip(run.cells(), plain[0], strict=True):
+            repeats = shown(again) == shown(first)  # pytest would spend minutes on the difference
+            assert repeats, f"one seed gave {shown(first)!s:.3000} and {shown(again)!s:.3000}"
         if "scheduler" in values:
             assert cluster.scheduler.n_tasks > tasks
 
