@@ -124,7 +124,8 @@ def refresh(chapters: Iterable[Chapter]) -> list[Chapter]:
     if stale:
         import matplotlib.font_manager  # noqa: F401  (its first-use notice must not land on a page)
 
-    longest_first = sorted(stale, key=lambda chapter: -chapter.record().get("seconds", 0))
+    # With no times to go by, start from the back, where the costly chapters are.
+    longest_first = sorted(stale[::-1], key=lambda chapter: -chapter.record().get("seconds", 0))
     stop = threading.Event()
     with ThreadPoolExecutor(min(AT_ONCE, thread_count(None))) as pool:
         try:
