@@ -97,8 +97,8 @@ class Store:
 
         k = min(points, key=drawbacks)
         saved, fresh = points[k].result, compute(k).result
-        if changed := _differing(saved, fresh):
-            unrepeatable = _differing(fresh, compute(k).result)  # such as a timing
+        if changed := _differing(saved, fresh, by=1e-9):
+            unrepeatable = _differing(fresh, compute(k).result, by=0)  # such as a clock's reading
             if unrepeatable == fresh.keys():
                 warnings.warn(
                     f"the points in {self._folder} cannot be checked, since the function never "
@@ -143,12 +143,12 @@ class Store:
             scratch.write_text(json.dumps(content), encoding="ascii")
 
 
-def _differing(one: dict[str, float], other: dict[str, float]) -> set[str]:
-    """The names whose values differ by more than rounding."""
+def _differing(one: dict[str, float], other: dict[str, float], by: float) -> set[str]:
+    """The names whose values differ by more than the fraction ``by``."""
     return (one.keys() ^ other.keys()) | {
         name
         for name in one.keys() & other.keys()
-        if not np.isclose(one[name], other[name], rtol=1e-9, atol=0, equal_nan=True)
+        if not np.isclose(one[name], other[name], rtol=by, atol=0, equal_nan=True)
     }
 
 

@@ -190,9 +190,10 @@ def test_a_value_that_never_repeats_is_left_out_of_the_check(tmp_path):
     clock, scale = itertools.count(), [1]
 
     def timed(k, rng):
-        return {"x": scale[0] * rng.normal(), "seconds": next(clock)}
+        return {"x": scale[0] * rng.normal(), "finished": 1.8e9 + next(clock) / 1000}
 
     first = nc.sweep(timed, GRID, store=tmp_path)
+    clock = itertools.count(10**6)
     with warnings.catch_warnings(action="error"):
         assert nc.sweep(timed, GRID, store=tmp_path).identical(first)
     scale[0] = 2
