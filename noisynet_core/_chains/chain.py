@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from noisynet_core._base.checks import Floats, Ints, frozen, number, numbers
 from noisynet_core._base.display import Shown, Table, with_error
-from noisynet_core._chains.matrices import ROUNDING, from_array, interpret
+from noisynet_core._chains.matrices import ROUNDING
 from noisynet_core._chains.notes import warn
 from noisynet_core._chains.states import by_label, check_size, checked_states, coded
 from noisynet_core._chains.stays import Stays, estimate, gap_notes
@@ -102,12 +102,12 @@ class MarkovChain(Shown):
         matrix: Any, *, states: Iterable[Hashable] | None = None, step: float | None = None
     ) -> "MarkovChain":
         """From per-step probabilities or percentages in an array, a DataFrame or a graph."""
-        return _from_matrix(matrix, "steps", states, step)
+        return MarkovChain._reader(matrix, kind="steps", states=states, step=step)
 
     @staticmethod
     def from_rates(matrix: Any, *, states: Iterable[Hashable] | None = None) -> "MarkovChain":
         """From rates in an array, a DataFrame or a graph. The diagonal may be left at zero."""
-        return _from_matrix(matrix, "rates", states, None)
+        return MarkovChain._reader(matrix, kind="rates", states=states)
 
     @staticmethod
     def from_sequence(observed: Iterable[Hashable], *, step: float | None = None) -> "MarkovChain":
@@ -125,12 +125,8 @@ class MarkovChain(Shown):
         warn(found["notes"])
         return MarkovChain(**found)
 
-    def _named(self, states: Iterable[Hashable]) -> "MarkovChain":
-        fields: dict[str, Any] = {**vars(self), "states": states}
-        return MarkovChain(**fields)
-
-    def _noting(self, notes: Iterable[str]) -> "MarkovChain":
-        return MarkovChain(**vars(self) | {"notes": (*self.notes, *notes)})
+    def _with(self, **fields: Any) -> "MarkovChain":
+        return MarkovChain(**vars(self) | fields)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -162,15 +158,6 @@ class MarkovChain(Shown):
         title = f"Markov chain (states: {len(rows)}, edges: {np.count_nonzero(self.jumps)})"
         header = ["state", "mean stay", *["exits seen"] * len(seen), "jumps to (probability)"]
         return Table(title, header, rows, self.notes)
-
-
-def _from_matrix(matrix: Any, kind: str, states: Any, step: float | None) -> MarkovChain:
-    if not isinstance(matrix, np.ndarray):
-        return MarkovChain._reader(matrix, kind=kind, states=states, step=step)
-    found = interpret(from_array(matrix, kind), kind, step)
-    if states is not None:
-        found["states"] = by_label("states", states, found["states"])
-    return MarkovChain(**found)
 
 
 def _check_state(label: Hashable, loop: float, total: float, stay: float) -> None:

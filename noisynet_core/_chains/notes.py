@@ -29,6 +29,7 @@ def option(**choices: object) -> str:
     """Options ready to paste, in Python and in a shell: ``kind='rates' (--kind rates)``."""
     keywords, flags = [], []
     for name, value in choices.items():
+        value = int(value) if isinstance(value, float) and value % 1 == 0 else value
         values = value if isinstance(value, list) else [value]
         keywords.append(f"{name}={values if len(values) > 1 else values[0]!r}")
         flag = name.replace("_", "-")

@@ -7,6 +7,7 @@ import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ from noisynet_core._chains.notes import warn
 from noisynet_core._chains.states import GAP, checked_states, coded
 from noisynet_core._chains.stays import Flags, Stays, estimate
 
-ACTIVE = re.compile(r"'*(?!-[\d.]+$)[-=+@#%/\t\r]")  # would start a formula or a comment
+_ACTIVE = re.compile(r"(?!-[\d.]+$)[-=+@#%/']")  # would start a formula or a comment
+_FRAGILE = re.compile(r"^\s|\s$|[^\S ]|[\x00-\x1f\u0300-\u036f\u200b\ufeff]|(?<=\d{6}e)\+")
 _EXTRAS = ("step", "unit", "sampled")
 
 
@@ -130,7 +132,8 @@ class Recording(Shown):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write :meth:`to_frame` as CSV, which :func:`read_recording` reads back.
 
-        A label that would be taken for a formula or a comment gets a leading apostrophe.
+        A label that would be taken for a formula or a comment, or would lose its white space, gets
+        a leading apostrophe.
         """
         frame = self.to_frame()
         frame["record"] = np.array([_as_text(label) for label in self.records], object)[self.record]
@@ -140,14 +143,9 @@ class Recording(Shown):
         with atomic(path) as scratch:
             frame.to_csv(scratch, index=False, quoting=csv.QUOTE_NONNUMERIC, compression=None)
 
-    def _named(self, states: Iterable[Hashable]) -> "Recording":
+    def _with(self, **fields: Any) -> "Recording":
         other = copy.copy(self)
-        vars(other)["states"] = checked_states(states)
-        return other
-
-    def _noting(self, notes: Iterable[str]) -> "Recording":
-        other = copy.copy(self)
-        vars(other)["notes"] = (*self.notes, *notes)
+        vars(other).update(fields, states=checked_states(fields.get("states", self.states)))
         return other
 
     def __len__(self) -> int:
@@ -212,4 +210,8 @@ def _rows(
 
 
 def _as_text(label: Hashable) -> str:
-    return "'" * bool(ACTIVE.match(str(label))) + str(label)
+    """The label; or, where a reader would change it, an apostrophe and the label with %-codes."""
+    text = str(label)
+    if text and not (_ACTIVE.match(text) or _FRAGILE.search(text)):
+        return text
+    return "'" + _FRAGILE.sub(lambda match: quote(match[0]), text.replace("%", "%25"))

@@ -39,7 +39,8 @@ class Stays(NamedTuple):
 
 def gap_notes(state: Ints) -> list[str]:
     gaps = np.count_nonzero(state == GAP)
-    return [f"{DOUBT}{gaps:,} values are missing; nothing is counted across a gap."] * bool(gaps)
+    many = "1 value is" if gaps == 1 else f"{gaps:,} values are"
+    return [f"{DOUBT}{many} missing; nothing is counted across a gap."] * bool(gaps)
 
 
 def estimate(states: Sequence[Hashable], stays: Stays, sample: float | None) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from noisynet_core._base.files import user_path
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.matrices import Matrix
 from noisynet_core._chains.notes import DOUBT, option
-from noisynet_core._reading import arrays, limits, text, workbook
-from noisynet_core._reading.labelled import from_frame
+from noisynet_core._reading import limits, objects
+from noisynet_core._reading.cells import text, workbook
 from noisynet_core._reading.layouts.choice import Found, from_sheet
 from noisynet_core._reading.layouts.matrix import chain_of
 from noisynet_core._reading.options import Options
@@ -66,7 +66,8 @@ def _only(parts: Mapping[str, Any], read: Callable[[Any], Found], what: str) -> 
     doubt = errors and (what == "arrays" or sizes[largest] >= max(sizes[name] / 2, 12))
     left_out = f"Only {name!r} was read, of the {what} {list(parts)}"
     why = f"; to see why not {largest!r}, use {option(sheet=largest)}."
-    return first._noting([f"{DOUBT}{left_out}{why}" if doubt else f"{left_out}."] * bool(errors))
+    note = f"{DOUBT}{left_out}{why}" if doubt else f"{left_out}."
+    return first._with(notes=(*first.notes, note)) if errors else first
 
 
 def _arrays(data: bytes, wanted: str | None) -> dict[str, Any]:
@@ -89,7 +90,10 @@ def _arrays(data: bytes, wanted: str | None) -> dict[str, Any]:
         raise ValueError(
             f"its arrays cannot be read ({error}); save plain arrays, in MATLAB with -v7"
         ) from None
-    found = {k: v for k, v in found.items() if not k.startswith("__") and not np.isscalar(v)}
+    for name, struct in list(found.items()):
+        if isinstance(struct, dict) and any(map(np.isscalar, struct.values())):  # so it is no table
+            found |= {f"{name}.{field}": value for field, value in found.pop(name).items()}
+    found = {k: v for k, v in found.items() if k[:2] != "__" and not np.isscalar(v)}
     found = {k: v for k, v in found.items() if getattr(v, "ndim", 1)}
     if not found or wanted not in (None, *found):
         raise ValueError(f"it has no array {wanted or ''}; it has {list(found)}")
@@ -98,20 +102,14 @@ def _arrays(data: bytes, wanted: str | None) -> dict[str, Any]:
 
 def _from_array(array: Any, options: Options) -> Found:
     """As in a text file, labels are text, and columns are numbered from 1."""
-    if hasattr(array, "toarray"):
-        limits.check_square(array.shape, options)
-        array = array.toarray()
-    if getattr(array, "ndim", 0) == 2 and options.roles:
+    if isinstance(array, np.ndarray) and array.ndim == 2 and options.roles:
         array = pd.DataFrame(array, columns=range(1, array.shape[1] + 1))
-        found = from_frame(array, options)
-    else:
-        read = arrays.from_mapping if isinstance(array, dict) else arrays.from_values
-        try:
-            found = read(array, options)
-        except TypeError as error:
-            raise ValueError(str(error)) from None
+    try:
+        found = objects.read(array, options)
+    except TypeError as error:
+        raise ValueError(str(error)) from None
     whole = [int(s) if isinstance(s, float) and s % 1 == 0 else s for s in found.states]
-    return found._named([str(state) for state in whole])
+    return found._with(states=[str(state) for state in whole])
 
 
 def to_json(chain: MarkovChain) -> str:

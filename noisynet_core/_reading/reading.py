@@ -3,9 +3,13 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from noisynet_core._chains.chain import MarkovChain as MarkovChain  # public from here, so that
-from noisynet_core._chains.recording import Recording  # from_steps and from_rates have a reader
+from noisynet_core._chains.chain import MarkovChain as MarkovChain
+from noisynet_core._chains.recording import Recording
 from noisynet_core._reading.sources import as_chain, as_recording
+
+# Released programs may give from_steps and from_rates a file or any table, which only this layer
+# can read. So the class is public from here.
+MarkovChain._reader = staticmethod(as_chain)
 
 
 def read_recording(
@@ -42,8 +46,8 @@ def read_recording(
     missing : label or list of labels, optional
         The labels that mark a gap. An empty list says that there are none.
     step : float, optional
-        The time between samples. It multiplies the durations of bouts, unless they already lie
-        on a grid of this size.
+        The length of one sample or epoch. It multiplies the durations of bouts, unless they are
+        times that already lie on a grid of this size.
     layout : {"rows", "columns", "letters", "edges"}, optional
         Each row is a record; each column is; each line is, with one letter a state; or, for
         :func:`read_chain`, each row is from, to and perhaps a number.
@@ -61,17 +65,8 @@ def read_recording(
     ValueError
         If the data are wrong or ambiguous. The message names the line and the cause.
     """
-    roles = {"state": state, "duration": duration, "start": start, "end": end, "time": time}
-    return as_recording(
-        source,
-        **roles,
-        record=record,
-        ignore=ignore,
-        missing=missing,
-        step=step,
-        layout=layout,
-        **more,
-    )
+    named = {name: value for name, value in locals().items() if name != "more"}
+    return as_recording(**named, **more)
 
 
 def read_chain(
@@ -133,18 +128,5 @@ def read_chain(
     ValueError
         If the data are wrong or ambiguous. The message names the line and the cause.
     """
-    return as_chain(
-        path,
-        kind=kind,
-        step=step,
-        column=column,
-        states=states,
-        header=header,
-        transpose=transpose,
-        missing=missing,
-        sheet=sheet,
-        separator=separator,
-        decimal=decimal,
-        encoding=encoding,
-        **roles,
-    )
+    named = {name: value for name, value in locals().items() if name not in ("path", "roles")}
+    return as_chain(path, **named, **roles)

@@ -2,8 +2,7 @@
 
 import os
 import re
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +12,8 @@ import pandas as pd
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.notes import DOUBT, option, warn
 from noisynet_core._chains.recording import Recording
-from noisynet_core._chains.states import by_label, check_size, relabelled
-from noisynet_core._reading import arrays, files, labelled
+from noisynet_core._chains.states import by_label, relabelled
+from noisynet_core._reading import files, objects
 from noisynet_core._reading.layouts.choice import Found
 from noisynet_core._reading.options import Options
 
@@ -37,7 +36,7 @@ def read(source: Any, *, states: Any = None, stays: bool = False, **choices: Any
     names = tuple(by_label("states", states, range(n)))
     if len(names) != n:
         raise ValueError(f"states has {len(names)} names, but there are {n} states")
-    return found._named(names)
+    return found._with(states=names)
 
 
 def as_chain(source: Any, **choices: Any) -> MarkovChain:
@@ -63,34 +62,12 @@ def _read(source: Any, options: Options, stays: bool) -> Found:
         return files.from_chain(source, options)
     if isinstance(source, Recording):
         as_it_is = replace(options, joined=False) == Options()
-        return source if as_it_is else labelled.from_frame(source.to_frame(), options)
+        return source if as_it_is else objects.from_frame(source.to_frame(), options)
     if isinstance(source, str | os.PathLike):
         return files.from_file(source, options)
-    if isinstance(source, pd.DataFrame) and source.shape[1] == 1 and not options.roles:
-        source = source.iloc[:, 0]
-    if isinstance(source, pd.Series):
-        if not (len(source) and isinstance(source.iloc[0], list | np.ndarray)):
-            return labelled.from_series(source, options)
-        source = source.to_dict()  # one record an item, as groupby gives
-    if isinstance(source, pd.DataFrame):
-        return labelled.from_frame(source, options)
-    if _is(source, "xarray", "DataArray", "Dataset"):
-        return labelled.from_xarray(source, options)
-    if _is(source, "networkx", "Graph"):
-        return labelled.from_graph(source, options)
-    if _is(source, "scipy.sparse", "sparray", "spmatrix"):
-        check_size(max(source.shape))
-        source = source.toarray()
-    if isinstance(source, Mapping):
-        return arrays.from_mapping(source, options)
     if isinstance(source, list | tuple) and _are_sources(source):
         return _joined(source, options)
-    return arrays.from_values(source, options, stays=stays)
-
-
-def _is(source: Any, module: str, *names: str) -> bool:
-    """An isinstance that does not import the library."""
-    return any(isinstance(source, getattr(sys.modules.get(module), name, ())) for name in names)
+    return objects.read(source, options, stays=stays)
 
 
 def _are_sources(items: Any) -> bool:
@@ -144,11 +121,7 @@ def _joined(sources: Any, options: Options) -> Found:
         records.append(np.array(labels, object)[part.record])
         doubts = [note for note in part.notes if note.startswith(DOUBT)]
         notes += [note.replace(DOUBT, f"{DOUBT}{name}: ", 1) for note in doubts]
-        if (
-            part is not parts[0]
-            and set(part.states).isdisjoint(parts[0].states)
-            and part.states[1:]
-        ):
+        if part.states[1:] and set(part.states).isdisjoint(parts[0].states):
             notes.append(f"{DOUBT}{name} and {names[0]} have no state in common.")
     return Recording(
         states,
@@ -165,6 +138,3 @@ def _joined(sources: Any, options: Options) -> Found:
 
 def _kind(part: Recording) -> str:
     return f"{'samples' if part.sampled else 'bouts'} in {part.unit or 'no stated unit'}"
-
-
-MarkovChain._reader = staticmethod(as_chain)

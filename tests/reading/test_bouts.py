@@ -139,10 +139,16 @@ def test_refusals_name_the_line(read, old, new, message):
         read(table("start,end,stage", "{a},{b},{s}").replace(old, new))
 
 
-def test_step_is_the_grid_or_the_length_of_a_counted_epoch(written, stays):
-    for bouts in (NIGHT, [(s, d // 30) for s, d in NIGHT]):
-        recording = nc.read_recording(written(table("state,duration", "{s},{d}", bouts)), step=30)
-        assert (stays(recording), recording.step) == (SEEN, 30)
+def test_step_is_the_length_of_an_epoch(written, stays):
+    def read(name, bouts, step=30):
+        return nc.read_recording(written(table(f"state,{name}", "{s},{d}", bouts)), step=step)
+
+    counts = [(s, d // 30) for s, d in NIGHT]
+    for found in (read("duration (s)", NIGHT), read("duration", counts), read("nEpochs", counts)):
+        assert (stays(found), found.step) == (SEEN, 30)
+    with pytest.warns(UserWarning, match=r"kept as they are.*'duration \(epochs\)'"):
+        assert stays(read("duration", NIGHT)) == SEEN
+    assert read("duration (epochs)", NIGHT).duration[0] == 600 * 30
 
 
 def test_one_row_an_epoch(written, stays):

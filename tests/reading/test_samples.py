@@ -123,7 +123,7 @@ def test_unscored_codes_stay_states_until_named(advised, stays, codes):
 def test_missing_takes_any_type(written, stays, missing, code):
     values = [0, 0, 1, code, 1, 0, 0]
     for source in (values, np.array(values), written("\n".join(map(str, values)))):
-        with pytest.warns(UserWarning, match="1 values are missing"):
+        with pytest.warns(UserWarning, match="1 value is missing"):
             assert nc.read_recording(source, missing=missing).cut.tolist() == [0, 1, 0, 1]
 
 

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.notes import DOUBT, option
 from noisynet_core._chains.recording import Recording
-from noisynet_core._reading import labels, looks, numerals
-from noisynet_core._reading.columns import Column, Table
+from noisynet_core._reading.cells import labels, numerals
+from noisynet_core._reading.cells.names import role_of
+from noisynet_core._reading.cells.table import Column, Table
+from noisynet_core._reading.columns import looks
+from noisynet_core._reading.columns.roles import Roles
 from noisynet_core._reading.layouts import samples
-from noisynet_core._reading.names import role_of
 from noisynet_core._reading.options import Options, several
-from noisynet_core._reading.roles import Roles
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 
@@ -49,29 +49,7 @@ def fits(table: Table) -> bool:
     numeric = 2 * len(numbers) > len(seen)
     if numeric and not ragged and abs(len(steps) - len(table.lines)) <= 2:
         return False  # it may be a matrix of counts
-    along, down = _persistence(cells, seen), _persistence(cells.T, seen)
-    if down > max(along, 4) and not (ragged and width > rows):
-        return False
-    wide = width > rows and (width >= 8 or not numeric)
-    return bool(wide or ragged or along > max(down, 0) + 4)
-
-
-def doubt_counts(chain: MarkovChain) -> list[str]:
-    """A square of a few small whole numbers was read as counts, but may be records."""
-    if chain.counts is None or chain.residence.max() >= 2:
-        return []
-    values = np.unique(chain.counts[~np.eye(len(chain.states), dtype=bool)])
-    if len(chain.states) < max(5, 1.5 * len(values)) or values.max() < 2:
-        return []
-    return [f"{DOUBT}it was read as counts; if each row is a record, use {option(layout='rows')}."]
-
-
-def _persistence(cells: NDArray[Any], seen: Counter[str]) -> float:
-    """By how many standard errors neighbours in a row agree more often than by chance."""
-    both = cells[:, 1:].astype(bool) & cells[:, :-1].astype(bool)
-    chance = sum(n**2 for n in seen.values()) / seen.total() ** 2
-    excess = ((cells[:, 1:] == cells[:, :-1]) & both).sum() - chance * both.sum()
-    return excess / np.sqrt(1 + both.sum() * chance * (1 - chance))
+    return bool(ragged or (width > rows and (width >= 8 or not numeric)))
 
 
 def _parts(table: Table, ignored: Any = ()) -> tuple[list[int], list[int]]:
@@ -95,10 +73,7 @@ def _parts(table: Table, ignored: Any = ()) -> tuple[list[int], list[int]]:
 
 
 def read_rows(table: Table, options: Options) -> Recording:
-    ignored = [
-        list(table.cells).index(table.column(c).values.name) for c in several(options.ignore)
-    ]
-    ids, steps = _parts(table, ignored)
+    ids, steps = _parts(table, [table.column(name).values.name for name in several(options.ignore)])
     notes = [*table.notes, *(f"The column {table.names[j]!r} was left out." for j in ids[1:])]
     names = table.cells.iloc[:, ids[0]].tolist() if ids else []
     if not ids and len(table.lines) > 2 and labels.counter(table.corner[:, 0].tolist()) == "":
@@ -110,24 +85,20 @@ def read_rows(table: Table, options: Options) -> Recording:
     if len(numbers) == len(steps) and len(set(np.diff(numbers))) > 1:
         notes.append(f"{DOUBT}the columns are numbered unevenly, but each was read as one step.")
     cells = table.cells.iloc[:, steps].to_numpy(object)
-    return _read(cells, names, table.lines[:, None], None, table, options, notes)
+    return _read(cells, names, table.lines[:, None], table.text, options, notes)
 
 
 def read_columns(table: Table, options: Options) -> Recording:
     ignored = list(map(table.column, several(options.ignore)))
     columns = [column for column in table.columns if column not in ignored]
     one = np.zeros(len(table.lines), np.int64)
-    clocks = [
-        c for c in columns[:2] if c.role in ("time", "counter") or looks.is_clock(c, one, options)
-    ]
+    clocks = [c for c in columns[:2] if c.role in ("time", "counter") or looks.is_clock(c, one)]
     columns = [column for column in columns if column not in clocks]
     if not columns:
         raise ValueError("no column holds states that recur")
     cells = np.array([column.values.to_numpy(object) for column in columns])
     names = [column.handle for column in columns]
-    return _read(
-        cells, names, table.lines, clocks[-1] if clocks else None, table, options, table.notes
-    )
+    return _read(cells, names, table.lines, table.text, options, table.notes, *clocks[-1:])
 
 
 def read_letters(table: Table, options: Options) -> Recording:
@@ -139,18 +110,18 @@ def read_letters(table: Table, options: Options) -> Recording:
 
 
 def _read(
-    cells: NDArray[Any], names: list[Any], lines: Any, clock: Column | None, table: Table,
-    options: Options, notes: list[str],
+    cells: NDArray[Any], names: list[Any], lines: Any, text: bool, options: Options,
+    notes: list[str], clock: Column | None = None,
 ) -> Recording:  # fmt: skip
     """From one row of cells a record. Empty cells before and after a record are no gaps."""
     filled = pd.notna(cells)
     filled[filled] = cells[filled] != ""
     inside = np.maximum.accumulate(filled, 1) & np.maximum.accumulate(filled[:, ::-1], 1)[:, ::-1]
     at = np.broadcast_to(lines, cells.shape)[inside]
-    column = Column("", 1, pd.Series(cells[inside], dtype=object), at, table.text)
+    column = Column("", 1, pd.Series(cells[inside], dtype=object), at, text)
     if clock:
         values = clock.values.iloc[np.nonzero(inside)[1]]
-        clock = Column(clock.name, clock.handle, values, at, table.text)
+        clock = Column(clock.name, clock.handle, values, at, text)
     return read_flat(column, inside.sum(axis=1), names, options, notes, clock)
 
 
@@ -162,6 +133,5 @@ def read_flat(
     if pd.Series(names, dtype=object).nunique() < len(sizes):
         names = list(range(column.text, len(sizes) + column.text))
     record = np.repeat(np.arange(len(sizes)), sizes)
-    roles = Roles(record, names, {"state": column} | ({"time": clock} if clock else {}))
-    flat = Table([], pd.DataFrame(), column.lines, column.text, notes=notes)
-    return samples.read(flat, roles, options)
+    found = {"state": column} | ({"time": clock} if clock else {})
+    return samples.read(Roles(record, names, found, notes), options)

@@ -2,18 +2,23 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from io import BytesIO, TextIOWrapper
 from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from noisynet_core._chains.notes import DOUBT, option
 from noisynet_core._reading import limits
-from noisynet_core._reading.names import role_of
-from noisynet_core._reading.numerals import is_number
+from noisynet_core._reading.cells.names import role_of
+from noisynet_core._reading.cells.numerals import is_number
+from noisynet_core._reading.cells.table import Row, Sheet
 from noisynet_core._reading.options import Options
-from noisynet_core._reading.sheet import Row, Sheet
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,7 +35,9 @@ _LITERAL = re.compile(r"(?:\w+\s*=\s*)?(?:[\w.]+\()?(\[[-+\d\s.,;/eE\[\]]+\])\)?
 _INTERVAL = re.compile(r"(?<=\d) \( *-?\d\.\d[-+\de]*, *-?\d\.\d[-+\de]*\)")  # as R's msm prints
 _SPACED_LABEL = re.compile(r"(?<![^\s])(State \d+)(?![^\s])")
 _DATE = re.compile(r"(\d+ [A-Za-z]{3,9}|[A-Za-z]{3,9} \d+) \d{4}(?= \d+:|,)")
+_ARROW = re.compile(r" (?:-?>|→) ")
 _SAVE_AS = "save the table as CSV or .xlsx"
+_TOP = 50_000  # characters, which hold any titles
 _LONGEST_QUOTE = 300  # characters in a cell of several lines; more means an unclosed quote
 
 
@@ -50,6 +57,8 @@ def read(data: bytes, options: Options) -> Sheet:
         text, separator = _literal_rows(text[: text.index(literal[1])], literal[1]), " "
     if re.match(r"\s*\[1\] ", text):  # one vector, as R prints it
         text = re.sub(r"\s*\[\d+\] ", " ", text)
+    if len(_ARROW.findall(text[:2000])) > 1.2 * text[:2000].count("\n") + 1 and "," not in text:
+        text, separator = _ARROW.sub("|", text), separator or "|"  # as in well -> ill -> dead
     head = [match[0] for match in islice(re.finditer(r".*\S.*", text), 500)]
     if sum(len(_SPACED_LABEL.findall(line[:2000])) > 1 for line in head) == 1 and "  " in head[0]:
         text, separator = _SPACED_LABEL.sub(r'"\1"', _INTERVAL.sub("", text)), separator or " "
@@ -57,7 +66,8 @@ def read(data: bytes, options: Options) -> Sheet:
     if separator and len(head) == 500:
         width = len(next(_split(head[-1], separator))[1])
         limits.check_square((text.count("\n"), width), options)
-    sheet = Sheet.of(_split(text, separator), skipped=asides)
+    text, more = _bulk(text, separator)
+    sheet = Sheet.of(_split(text, separator), asides, more)
     for line, comment in islice(asides.items(), 200):
         cells = next(_split(comment.replace('"', ""), separator), (0, []))[1]
         if any(cells := [cell.strip() for cell in cells]):
@@ -147,11 +157,26 @@ def _separator(lines: list[str]) -> str:
     return " " if spaced or bouts or named or len(lines) == 1 or len(times) > len(lines) / 2 else ""
 
 
+def _bulk(text: str, separator: str) -> tuple[str, Any]:
+    """The top of a long text and, by pandas, the rest's cells; or all of it, if rows are ragged."""
+    top = text[: text.find("\n", _TOP) + 1]
+    if top.count("\n") < 100 or top.count('"') % 2 or separator not in ",;\t|":
+        return text, ()
+    rest, mark = text[len(top) :].rstrip("\n").encode(), separator or "\1"
+    as_typed: dict[str, Any] = {"dtype": object, "na_filter": False, "skip_blank_lines": False}
+    with suppress(ValueError):
+        frame = pd.read_csv(BytesIO(rest), sep=mark, header=None, skipinitialspace=True, **as_typed)
+        rows, width = frame.shape
+        if (rest.count(b"\n"), rest.count(mark.encode())) == (rows - 1, rows * (width - 1)):
+            return top, np.frompyfunc(str.strip, 1, 1)(frame.to_numpy(), order="C")
+    return text, ()
+
+
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line and cells. pandas cannot do this: lines may be ragged, or very long."""
+    """Each row's line and cells, however ragged or long the lines are."""
     if separator == " ":
         text = re.sub(r" +(?=\n|$|%(?!\S))", "", re.sub(r"[^\S\n ]", " ", text))
-    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="\n")
+    lines = TextIOWrapper(BytesIO(text.encode()), "utf-8", newline="\n")
     if not separator and '"' not in text:
         yield from ((n, [line] if line.strip() else []) for n, line in enumerate(lines, 1))
         return

@@ -10,14 +10,15 @@ from noisynet_core._base.checks import Ints
 from noisynet_core._chains.notes import DOUBT, option
 from noisynet_core._chains.states import MOST_STATES, check_size, relabelled
 from noisynet_core._chains.stays import gap_notes
-from noisynet_core._reading import labels, numerals
-from noisynet_core._reading.columns import Column
+from noisynet_core._reading.cells import labels, numerals
+from noisynet_core._reading.cells.labels import NOT_KNOWN
+from noisynet_core._reading.cells.table import Column
 from noisynet_core._reading.options import Options, several
 
-NOT_KNOWN = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "null", "None", "?"}
 _UNSCORED = re.compile(
     r"(?i)(.*[ _])?(\?+|-+|\.|n/?a|nan|null|none|art|arte?i?facts?|uns|unk|unscor(ed|able)|unknown"
-    r"|undefined|unlabell?ed|unassigned|missing|not scored)|#[A-Z/0]+[!?A]|<NA>|bad_.*"
+    r"|undefined|unlabell?ed|unassigned|missing|not scored"
+    r"|\(?cens(or(ed)?)?\)?)|#[A-Z/0]+[!?A]|<NA>|bad_.*"
 )
 _NO_STATE = re.compile(r"^0?[.,]\d*[1-9]\d*$|^\d[.,]\d+[eE]-\d+$|(\d[ :;|\t]+[\d.,]*){2}\d")
 
@@ -131,5 +132,6 @@ def check_recurs(column: Column) -> None:
             )
         for mark in "->/: ":
             if all(word.count(mark) > 1 for word in words[:3]):
-                remedy = f"if each line is a record, use {option(separator=mark, layout='rows')}"
+                split = f"if each line is a record, use {option(separator=mark, layout='rows')}"
+                remedy = split if column.values.name == 0 else "give each state a cell of its own"
         raise ValueError(f"it holds no square matrix, and hardly a value recurs; {remedy}")

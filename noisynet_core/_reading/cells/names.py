@@ -4,6 +4,7 @@ import functools
 import re
 
 SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "days": 86400.0}
+COUNTED = ("frames", "samples", "epochs")
 _UNITS = {
     "ms": "ms|msecs?|millis|milliseconds?",
     "s": "s|secs?|seconds?",
@@ -15,26 +16,28 @@ _UNITS = {
 _OF = "((bout|stay|state|stage|sleep|event|episode|epoch|segment|run|dwell|time|date|frame|t) ?)?"
 _AT = "( ?(time|date|date ?time|time ?stamp|frame|sample|epoch|index|idx|at|utc|local))*"
 _NUMBER = "( ?(id|no|nr|num|number|name|code|label|index|idx))?"
+_HOW_MANY = re.compile("(n|num|no|number of) ?(epochs|frames|samples)")
 _PATTERNS = {
-    "source": "(from|source|src|origin|prev|previous|current)( ?(state|stage|node))?|state from",
+    "source": "(from|source|src|origin|prev|previous|current)( ?(state|stage|node))?|state from"
+    "|istate",
     "target": "(to|target|dst|dest|destination|next)( ?(state|stage|node))?|state to",
     "duration": f"{_OF}(durations?|dur|lengths?|len|dwell|sojourn|residence|lifetime|stay)"
-    "( ?time)?",
-    "start": f"{_OF}(start|started|onset|begin){_AT}|t0|from time",
-    "end": f"{_OF}(end|ended|stop|offset|finish|until){_AT}|to time",
+    f"( ?time)?|{_HOW_MANY.pattern}",
+    "start": f"{_OF}(start|started|onset|begin){_AT}|t0|from time|entry",
+    "end": f"{_OF}(end|ended|stop|offset|finish|until){_AT}|to time|exit",
     "time": "(clock|elapsed|local|epoch)? ?(time|time ?stamp|date|date ?time)s?|t|clock|elapsed"
     "|ms|secs?|seconds|minutes|hours|days|years",
     "counter": f"(epoch|frame|sample|step|day|week|visit|wave|bout|row|index|order){_NUMBER}",
-    "state": "(.* )?((micro|sleep)?(state|stage)|behaviou?r|syllable|motif|hypno(gram)?)s?"
-    + _NUMBER,
+    "state": "(.* )?((micro|sleep)?(state|stage)|behaviou?r|syllable|motif|hypno(gram)?"
+    f"|sleep wake)s?{_NUMBER}",
     "label": "(.* )?(status|label|class|cluster|activity|annotation|description|event|score|value"
     "|level|sequence|trial type)s?|(state|stage) [a-z]+",
     "record": "(subject|subj|sub|record|recording|participant|patient|person|individual|animal"
     "|mouse|rat|fly|bird|session|trial|night|observation|file|run|track|trajectory|sweep)"
-    f"{_NUMBER}|id|pid|ptnum",
+    f"{_NUMBER}|id|pid|ptnum|usubjid",
     "cut": "cut|censored",
     "counts": "n|counts?|freq|frequency|transitions",
-    "steps": "p|prob|probability|percent|percentage|proportion|transition probability",
+    "steps": "p|prob|probability|percent|percentage|prop|proportion|transition probability",
     "rates": "rates?|rate constant|intensity|q|k",
     "weight": "weight",
 }
@@ -49,7 +52,7 @@ def _parts(name: str) -> tuple[str, str | None]:
     last = words[-1] if words else ""
     unit = next((unit for unit, form in _UNITS.items() if re.fullmatch(form, last)), None)
     words = re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", name))
-    if unit and len(words) > 1 and words[-1] == last:
+    if unit and len(words) > 1 and words[-1] == last and not _HOW_MANY.fullmatch(" ".join(words)):
         words = words[: -2 if words[-2] == "in" else -1]
     return " ".join(words), unit
 

@@ -4,6 +4,8 @@ import functools
 import re
 from collections.abc import Iterable
 
+from noisynet_core._chains.notes import DOUBT, option
+
 _NUMBER = re.compile(
     r"(?P<digits>[-+]?(?:[0-9]{1,3}(?:[.,][0-9]{3})+(?:[.,][0-9]+)?|[0-9]+(?:[.,][0-9]*)?"
     r"|[.,][0-9]+))(?P<power>e[-+]?[0-9]+)?(?:/(?P<under>[1-9][0-9]*))?(?P<percent>%?)"
@@ -53,6 +55,22 @@ def decimal_marks(cells: Iterable[str]) -> list[str]:
             else:
                 unsure |= {last, _OTHER[last]}
     return sorted(sure or unsure or ".", reverse=True)
+
+
+def decimal_mark(cells: list[str], separator: str, notes: list[str]) -> str:
+    """The one decimal mark of these cells. In 1,234, thousands are likelier among whole numbers."""
+    cells = list(filter(is_number, cells))
+    marks = decimal_marks(cells)
+    if len(marks) > 1:
+        example = next(cell for cell in cells if re.search("[.,]", cell))
+        grouped = sum(cell.isdecimal() for cell in cells) > 2
+        marks = [",", "."] if ("," in example) != grouped else [".", ","]
+        if (marks[0] == ",") != (separator == ";") and not (grouped and separator != ","):
+            notes.append(
+                f"{DOUBT}{example!r} was read as {value(example, marks[0]):g}; if that is wrong, "
+                f"use {option(decimal=marks[1])}."
+            )
+    return marks[0]
 
 
 def value(cell: str, decimal: str) -> float | None:

@@ -4,21 +4,20 @@ import numpy as np
 import pandas as pd
 
 from noisynet_core._base.checks import Floats, Ints
-from noisynet_core._reading import times
-from noisynet_core._reading.columns import Column
-from noisynet_core._reading.options import Options
+from noisynet_core._reading.cells.table import Column
+from noisynet_core._reading.columns import times
 
-ENOUGH = 100_000  # rows by which to judge a column
+ENOUGH = 20_000  # rows by which to judge a column
 
 
-def numbers(column: Column, options: Options) -> Floats:
+def numbers(column: Column) -> Floats:
     """The first values as numbers or times; NaN where they are neither."""
-    return times.parse(column.head(1000), options).values
+    return times.parse(column.head(1000)).values
 
 
-def form(column: Column, options: Options) -> str:
+def form(column: Column) -> str:
     """The ``form`` of its times, or "" for a column of words."""
-    read = times.parse(column.head(100), options)
+    read = times.parse(column.head(100))
     return read.form if np.isfinite(read.values).any() else ""
 
 
@@ -39,8 +38,8 @@ def distinct(record: Ints, *columns: Column) -> float:
 
 def follows_from(column: Column, codes: Ints) -> bool:
     """Whether each code goes with one value, as a stage's number goes with its name."""
-    pairs = pd.DataFrame({0: codes[:ENOUGH], 1: column.head(ENOUGH).codes}).drop_duplicates()
-    return pairs[0].is_unique
+    values = column.values.groupby(codes)
+    return len(column.head(ENOUGH).labels) <= values.ngroups and values.nunique(False).max() == 1
 
 
 def in_blocks(column: Column) -> bool:
@@ -51,35 +50,25 @@ def in_blocks(column: Column) -> bool:
     return bool(codes[0] == 0 < codes.max() < len(codes) / 2.5 and (np.diff(codes) >= 0).all())
 
 
-def could_be_lengths(column: Column, options: Options) -> bool:
-    return bool((numbers(column, options) >= 0).mean() > 0.9)
-
-
-def is_clock(column: Column, record: Ints, options: Options) -> bool:
+def is_clock(column: Column, record: Ints) -> bool:
     """Whether it counts or dates each record's rows: they differ, and run in order or evenly."""
     column, record = column.head(ENOUGH), record[:ENOUGH]
     if len(record) < 2 or distinct(record, column) < 0.9 or (column.codes < 0).mean() > 0.5:
         return False
-    read = times.parse(column, options)
+    read = times.parse(column)
     known = np.isfinite(read.values)
     if not known.any():  # such as day1, day2
-        return all(any(map(str.isdigit, str(label))) for label in column.labels[:100])
+        return all(any(map(str.isdigit, label)) for label in column.sample)
     values, record = read.values[known], record[known]
     if read.form == "clock":
         values = times.over_midnight(values, record)
-    same = np.diff(np.sort(record)) == 0
-    steps = np.diff(values[np.argsort(record, kind="stable")])[same]
-    ranked = np.diff(values[np.lexsort((values, record))])[same]
-    even = len(ranked) > 7 and np.isclose(ranked, np.median(ranked)).mean() > 0.9
+    steps = pd.Series(values).groupby(record).diff().dropna()
+    ranked = pd.Series(values).sort_values().groupby(pd.Series(record)).diff().dropna()
+    even = len(ranked) > 7 and np.isclose(ranked, ranked.median()).mean() > 0.9
     ordered = max((steps > 0).sum(), (steps < 0).sum()) >= 0.9 * len(steps)
     return bool(ordered or even or read.form == "date")
 
 
-def tiling(start: Column, other: Column, options: Options) -> str:
-    """The role, "end" or "duration", in which ``other`` makes each row end as the next starts."""
-    a, b = numbers(start, options), numbers(other, options)
-    if len(a) > 4 and len(set((np.diff(a) % times.DAY).round(6))) > 1:  # even rows are samples
-        for role, end in (("end", b), ("duration", a + b)):
-            if np.isclose(end[:-1], a[1:], rtol=1e-12, atol=0.002).mean() > 0.8:
-                return role
-    return ""
+def tile(start: Floats, end: Floats) -> bool:
+    """Whether most rows end just as the next one starts."""
+    return len(start) > 2 and np.isclose(end[:-1], start[1:], rtol=1e-12, atol=0.002).mean() > 0.8

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from noisynet_core._chains.notes import DOUBT, option
-from noisynet_core._reading import labels
-from noisynet_core._reading.columns import Table
-from noisynet_core._reading.names import RECORDING, role_of
-from noisynet_core._reading.numerals import is_number
+from noisynet_core._reading.cells import labels
+from noisynet_core._reading.cells.labels import NOT_KNOWN
+from noisynet_core._reading.cells.names import RECORDING, role_of
+from noisynet_core._reading.cells.numerals import is_number
+from noisynet_core._reading.cells.table import Row, Sheet, Table
 from noisynet_core._reading.options import Options
-from noisynet_core._reading.scores import NOT_KNOWN
-from noisynet_core._reading.sheet import Row, Sheet
 
+_LITTLE_WORDS = {"by", "of", "the", "and", "for", "per"}
+_UNIT = re.compile(r"[(\[]\D*[)\]]|-|m?s|m?secs?|seconds|mins?|minutes|hh?(:mm(:ss)?)?|days")
 _NUMERIC = re.compile(r"\W?\d")
 
 
@@ -23,42 +24,47 @@ def find_table(sheet: Sheet, options: Options) -> Table:
     """The table, with a note of each line that is left out."""
     sheet = _upright(sheet, options)
     notes = list(sheet.notes)
-    rows = [Row(line, cells[:300]) for line, cells in map(sheet.row, range(len(sheet.lines))[:300])]
-    used = np.flatnonzero(sheet.grid[:300].astype(bool).sum(axis=0) > len(rows) // 10)
-    header = None if options.header is False else _named_header(rows, sheet.comments, options)
-    if header is None and len(used) == 1 and options.layout != "letters":
-        start, stop = _extent(sheet.grid[:, used[0]].tolist(), sheet, options, notes)
-        header = sheet.row(start - 1) if start and options.header is not False else None
-    else:
-        start = 0 if header else _first_data(rows)
-        if header is None and options.header is not False:
-            header = _header_above(rows, start, sheet.comments) or (
-                rows[start] if options.header else None
-            )
-        if header:
-            start = sum(row.line <= header.line for row in rows)
-            start += _gives_units(rows[start:])
-        stop = _last_data(sheet, start) + 1
+    header, start, stop = _locate(sheet, options, notes)
     if start >= stop:
         raise ValueError("it has a header and no rows")
     left_out = [*sheet.lines[:start].tolist(), *sheet.lines[stop:].tolist()]
     if left_out := [line for line in left_out if not header or line != header.line]:
         notes.append(f"Lines left out as titles or notes: {str(left_out[:10])[1:-1]}.")
-    names = header.cells if header else []
-    if header and header in rows:
-        names = sheet.row(rows.index(header)).cells
-    if names and names[0] and len(names) == np.median(sheet.widths[start:stop]) - 1:
-        names = [""] * bool(sheet.grid[start:stop, len(names)].all()) + names  # R's row names
-    usual = max(len(names), np.median(sheet.widths[start:stop])) if sheet.separator else np.inf
-    width = sheet.grid.shape[1]
-    extra = sheet.grid[start:stop, int(min(usual, width)) :].astype(bool).any(axis=1)
-    overlong = int(sheet.lines[start + extra.argmax()]) if 0 < extra.mean() < 0.25 else 0
-    cells = pd.DataFrame(sheet.grid[start:stop], dtype=object, copy=False)
-    names = (names + [""] * width)[:width]
-    blanks = sheet.after_blank[start:stop]
+    grid, lines = sheet.grid[start:stop], sheet.lines[start:stop]
+    names, width = header.cells if header else [], int(np.median(sheet.widths[start:stop]))
+    if names and names[0] and len(names) == width - 1 and grid[:, width - 1].all():
+        names = ["", *names]  # R does not name its row names
+    extra = grid[:, max(len(names), width) :].astype(bool).any(axis=1)
     return Table(
-        names, cells, sheet.lines[start:stop], True, blanks, sheet.separator, overlong, notes
+        Row(0, names).padded(grid.shape[1]).cells[: grid.shape[1]],
+        pd.DataFrame(grid, dtype=object, copy=False),
+        lines,
+        text=True,
+        before_blank=np.r_[sheet.after_blank[start + 1 : stop], False],
+        separator=sheet.separator,
+        overlong=int(lines[extra.argmax()]) if sheet.separator and 0 < extra.mean() < 0.25 else 0,
+        notes=notes,
     )
+
+
+def _locate(sheet: Sheet, options: Options, notes: list[str]) -> tuple[Row | None, int, int]:
+    """The header, and the rows at which the data start and stop."""
+    rows = [Row(line, cells[:300]) for line, cells in map(sheet.row, range(len(sheet.lines))[:300])]
+    used = np.flatnonzero(sheet.grid[:300].astype(bool).sum(axis=0) > len(rows) // 10)
+    may_have = options.header is not False
+    header = _named_header(rows, sheet.comments, options) if may_have else None
+    if header is None and len(used) == 1 and options.layout != "letters":
+        start, stop = _extent(sheet.grid[:, used[0]].tolist(), sheet, options, notes)
+        return sheet.row(start - 1) if start and may_have else None, start, stop
+    if header is None:
+        start = _first_data(rows)
+        header = _header_above(rows, start, sheet.comments) if may_have else None
+        header = header or (rows[start] if options.header else None)
+    if header:
+        start = sum(row.line <= header.line for row in rows)
+        header = sheet.row(start - 1) if header in rows else header  # with all its cells
+        start += _gives_units(rows[start:])
+    return header, start, _last_data(sheet, start) + 1
 
 
 def _upright(sheet: Sheet, options: Options) -> Sheet:
@@ -109,14 +115,7 @@ def _named_header(rows: list[Row], comments: list[Row], options: Options) -> Row
 def _is_sentence(row: Row) -> bool:
     """Whether a row is a title, which spaces may have split into cells."""
     words = row.filled[0].split() if len(row.filled) == 1 else row.filled
-    return any(word.endswith(":") for word in words[:1]) or not {
-        "by",
-        "of",
-        "the",
-        "and",
-        "for",
-        "per",
-    }.isdisjoint(words)
+    return any(word.endswith(":") for word in words[:2]) or not _LITTLE_WORDS.isdisjoint(words)
 
 
 def _header_above(rows: list[Row], start: int, comments: list[Row]) -> Row | None:
@@ -132,18 +131,8 @@ def _header_above(rows: list[Row], start: int, comments: list[Row]) -> Row | Non
 
 def _gives_units(rows: list[Row]) -> bool:
     """Whether the first row holds the units of the numbers below it."""
-    if len(rows) < 3:
-        return False
-    pairs = [pair for pair in zip(rows[0].cells, rows[1].cells, strict=False) if pair[0]]
-    return (
-        any(is_number(below) for _, below in pairs)
-        and all(
-            re.fullmatch(r"[(\[].*[)\]]|-", cell)
-            or (is_number(below) and re.fullmatch(r"\D{1,7}", cell) and cell not in NOT_KNOWN)
-            for cell, below in pairs
-        )
-        and not any(rows[0].cells[0] in row.cells for row in rows[1:] if rows[0].cells[0])
-    )
+    cells = rows[0].filled if len(rows) > 2 else []
+    return bool(cells) and all(_UNIT.fullmatch(cell) for cell in cells) and cells != rows[1].filled
 
 
 def _first_data(rows: list[Row]) -> int:

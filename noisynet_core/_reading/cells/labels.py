@@ -1,11 +1,12 @@
-"""Matching a matrix's row labels to its column labels, which programs often rewrite."""
+"""Labels as programs write and rewrite them, and matching a matrix's rows to its columns."""
 
 import functools
 import re
 from collections.abc import Sequence
 
-from noisynet_core._reading.numerals import whole
+from noisynet_core._reading.cells.numerals import whole
 
+NOT_KNOWN = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "null", "None", "?"}
 TOTAL = re.compile(r"(?i)((row|col|column|grand)[\W_]?)?(totals?|sums?|all|summe|gesamt|somme)")
 
 

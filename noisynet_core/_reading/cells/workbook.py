@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 from noisynet_core._chains.notes import DOUBT
-from noisynet_core._reading.sheet import Sheet
+from noisynet_core._reading.cells.table import Sheet
 
 MOST_UNPACKED = 200_000_000  # bytes
 _MERGE = re.compile(rb'<(?:\w+:)?mergeCell ref="(\w+:\w+)"')

@@ -1,0 +1,1 @@
+"""From a file to a table of named columns, and what a single cell can say."""
