@@ -35,7 +35,8 @@ def log_expected_time(c: Course) -> float:
     """The log mean time of the quickest exit on its own, which bounds that of the race."""
     rough = rough_log_time(c.nu, c.eta)
     if c.a <= 1 and rough.min() < 10:
-        return float(rough.min())
+        diffusing = 2 * math.log(c.a / c.eta.max())  # far shorter, if the boundary is close
+        return min(float(rough.min()), diffusing + 3)
     return min((_exact_log_time(c, k) for k in np.flatnonzero(c.eta).tolist()), default=math.inf)
 
 

@@ -45,11 +45,8 @@ def fixed_step_bias(network: Equations, dt: float) -> Floats:
     ratio = nu / np.maximum(network.eta, 1e-150)
     response = np.where(ratio > 0, 0.5 + ratio / 2, 1 / (2 + np.abs(ratio)))  # η d(log T)/dν
     shift = np.abs(effective_nu(network, dt) - nu) * response / np.maximum(network.eta, 1e-150)
-    bias = (
-        shift
-        + dt * (np.abs(nu) / 2 + 1.5 * np.minimum(nu, 0) ** 2)
-        + 4 * dt * np.exp(-log_stays[source])
-    )
+    growth = np.abs(nu) / 2 + 0.75 * np.maximum(-nu, 0) ** 3  # the cube is for lift-off
+    bias = shift + dt * (growth + 7 * np.exp(-log_stays[source]))  # the last is the passage's lag
     weight = np.exp(-np.minimum(effort.rough_log_time(nu, network.eta), 700))
     n = len(network.nodes)
     return np.bincount(source, weight * bias, n) / np.maximum(

@@ -51,6 +51,7 @@ def test_the_default_is_within_its_bias_of_the_exact_mean(escape):
         nc.Escape(-1e-3, 1e-20),
         nc.Escape(0.01, 0.003),
         nc.Escape(0, 1.0),
+        nc.Escape(0, 0.01, a=1e-5),
         nc.Escape(0.3, 0.1, a=0.2),
         nc.Escape(0, 0.1, x0=0.49),
         nc.Escape(0, 0.2, x0=0.35),

@@ -1,7 +1,7 @@
 """Writes limits.json: what Euler's method gives on hard networks as its step goes to 0.
 
 Each statistic is measured at the steps dt and dt/2, and extrapolated in a straight line.
-It takes about half an hour on one core.
+It takes about ten minutes on one core.
 """
 
 import json
@@ -59,7 +59,7 @@ def measure(network, alike, dt, epochs):
     run = network.itinerary(epochs, dt=dt, rng=round(1 / dt))
     stays, up = run.duration, (run.target - run.source) % len(network.nodes) == 1
     kept = run.source < alike
-    stays, up, n = stays[kept] + 0.0, up[kept], kept.sum()
+    stays, up, n = stays[kept], up[kept], kept.sum()
     values = [stays.mean(), up.mean(), *np.quantile(stays, LEVELS)]
     return np.array(values), np.array([stays.std(), up.std()]) / n**0.5, n
 
