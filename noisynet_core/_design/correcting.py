@@ -41,9 +41,11 @@ def _misses(problem: Problem, tally: Tally, stays: Floats, *, cautious: bool = F
     stay = np.log(tally.stay / stays)
     if cautious:
         odds *= _odds_excess(problem, tally)
-        chi2 = (((stay - stay.mean()) * tally.stay / tally.stay_se) ** 2).sum()
-        if len(stay) > 3:
-            stay -= (stay - stay.mean()) * min(1.0, (len(stay) - 3) / chi2)
+        weights = (tally.stay / tally.stay_se) ** 2
+        common = np.average(stay, weights=weights)
+        chi2, freedom = weights @ (stay - common) ** 2, len(stay) - 1
+        real = max(chi2 - freedom - np.sqrt(2 * freedom), 0) / weights.mean() / len(stay)
+        stay = common + (stay - common) * real / (real + 1 / weights)
     return odds - stay[problem.owner]
 
 

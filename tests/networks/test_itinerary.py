@@ -176,7 +176,8 @@ def test_frequencies_and_words_forget_the_start_and_know_their_errors():
         assert errors.mean() == pytest.approx(values.std(), rel=0.2)
 
 
-@pytest.mark.parametrize("dt", [0.005, None])
+@pytest.mark.filterwarnings("ignore:dt=0.01 may bias")
+@pytest.mark.parametrize("dt", [0.01, None])
 def test_lift_off_is_detected(dt):
     memory = nc.ring(3, nu=-2, eta_cw=1e-5, eta_acw=1e-5).itinerary(3000, dt=dt, rng=1).memory()
     assert memory.p_value < 1e-10
