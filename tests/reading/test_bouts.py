@@ -193,3 +193,13 @@ def test_workbooks_hide_nothing_in_empty_cells(tmp_path, stays):
         ("a", 210),
         "|",
     ]
+
+
+def test_column_alone_counts_equal_rows_as_steps(tmp_path):
+    path, stages = tmp_path / "epochs.csv", "WWNNNWWWNNW"
+    path.write_text("duration,stage\n" + "".join(f"30,{stage}\n" for stage in stages))
+    for step in (1, 0.5, 30):
+        found = nc.read_chain(path, column="stage", step=step)
+        assert list(found.residence) == [2.5 * step, 2.5 * step]
+    assert list(nc.read_chain(path, column="stage").residence) == [2.5, 2.5]
+    assert nc.read_chain(path).residence[1] == 75

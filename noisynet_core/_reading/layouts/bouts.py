@@ -49,6 +49,10 @@ def read(roles: Roles, options: Options) -> Recording:
             f"{DOUBT}no state recurs. If the rows are totals, give one row a bout instead."
         )
     epochs = len(length) > 2 and np.ptp(length) <= 1e-9 * length[0]
+    counted = epochs and options.column is not None and len(options.roles) == 1
+    if counted:  # column= alone asks for a state a row, and equal durations add nothing to that
+        notes.append(f"Each row counts as one step, whatever its duration of {length[0]:g}.")
+        length, unit = np.ones(len(length)), None
     scale, step = scale_for(length, options.step, unit, notes)
     return Recording(
         [states[i] for i in seen],
@@ -58,7 +62,7 @@ def read(roles: Roles, options: Options) -> Recording:
         cut=cut,
         step=length[0] * scale if epochs else step,
         unit=unit if scale == 1 else None,
-        sampled=epochs and options.step is not None,  # rows that each last one step are samples
+        sampled=counted or (epochs and options.step is not None),  # each row is one step
         notes=notes,
     )
 
