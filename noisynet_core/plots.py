@@ -137,7 +137,7 @@ def _enclose(ax: Axes, turns: Any, radius: float, label: str, colour: int) -> No
         band.real, band.imag, fc=_NODE_COLOURS[colour % len(_NODE_COLOURS)], alpha=0.25, zorder=0
     )
     z = arc[20] * (1.13 + 1.5 * radius)
-    turn = (np.degrees(np.angle(z)) % 180) - 90
+    turn = (np.degrees(np.angle(z)) % 180 - 90) * (len(label) > 2)
     ax.text(z.real, z.imag, label, ha="center", va="center", rotation=turn, parse_math=False)
 
 
