@@ -73,14 +73,9 @@ class Builder:
         return self._design(0.1, 0.2)
 
     def fine(self) -> Design:
-        """The designer corrects more finely than it verifies, so its tolerances can be wider.
-
-        They are widest for deep wells, whose stays take the most steps.
-        """
-        depth = np.average(self.product.clip(0), weights=self.nodes.weight)
-        slack = float(np.clip(np.sqrt(depth / 30), 1, 1.8))
-        residence = 0.8 * min(self._aim("residence"), self._aim("distance"))
-        return self._design(min(1.5 * slack * self._aim("probability"), 0.1), slack * residence)
+        """The designer corrects more finely than it verifies, so its tolerances can be wider."""
+        residence = min(0.6 * self._aim("residence"), self._aim("distance"))
+        return self._design(min(1.5 * self._aim("probability"), 0.1), residence)
 
     def tune(self, design: Design) -> list[Tuned]:
         """Set each node's ν, and the time scale, from the races that ``design`` has."""

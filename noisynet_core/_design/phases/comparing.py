@@ -17,7 +17,7 @@ from noisynet_core._design.evidence import Miss
 from noisynet_core._design.phases.observed import FEWEST_PAIRS, Observed, Stays
 
 Z = 2.5
-_STAGES = 4  # each doubles the sample
+_STAGES, _GROWTH = 7, 1.45
 _FEWEST, _MOST = 4_000, 400_000  # stays in the first stage
 
 
@@ -118,10 +118,11 @@ def verify(
     """Record the network until every state has passed, one has failed, or the stages run out."""
     size = int(np.clip(_needed(seen), max(least, _FEWEST), _MOST))
     runs: dict[int, list[tuple]] = {state: [] for state in seen}
+    done = 0
     with progress(size, "stay", "verify") as bar:
         for stage in range(_STAGES):
-            bar.total = size * 2**stage
-            more = size * 2 ** max(stage - 1, 0)
+            bar.total = round(size * _GROWTH**stage)
+            more, done = bar.total - done, bar.total
             for part in np.diff(np.linspace(0, more, 2 + more // 100_000).astype(int)):
                 run = record(int(part))
                 for state, parts in runs.items():
