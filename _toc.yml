@@ -23,6 +23,7 @@ parts:
     chapters:
       - file: docs/rerunning
       - file: docs/designing
+      - file: docs/distributions
       - file: docs/live
       - file: docs/chains
       - file: docs/sweeps
