@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from noisynet_core._base import checks
+from noisynet_core._base.blas import one_blas_thread
 from noisynet_core._base.checks import Seed
 from noisynet_core._chains.recording import Recording
 from noisynet_core._design.phases.matching import design_recording
@@ -99,19 +100,21 @@ def realise(
     }
     if means:
         _refuse(distance_tolerance=distance_tolerance, memory_tolerance=memory_tolerance, step=step)
-        design = design_chain(
-            as_chain(chain),
-            nu=nu,
-            probability_tolerance=asked.probability,
-            residence_tolerance=asked.residence,
-            **settings,
-        )
+        with one_blas_thread():
+            design = design_chain(
+                as_chain(chain),
+                nu=nu,
+                probability_tolerance=asked.probability,
+                residence_tolerance=asked.residence,
+                **settings,
+            )
     elif nu:
         raise ValueError(f"match='distributions' chooses each node's nu, so leave out nu={nu:g}")
     else:
         step = None if step is None else checks.number("step", step, above=0)
         recording = chain if isinstance(chain, Recording) else as_recording(chain, step=step)
-        design = design_recording(recording, step, asked, **settings)
+        with one_blas_thread():
+            design = design_recording(recording, step, asked, **settings)
     if not design.converged:
         message = f"the design did not converge. {design.shortfalls[0]}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -1,7 +1,5 @@
 """Where the points of a sweep run: here, in a pool, or on a Dask cluster."""
 
-import functools
-import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -9,9 +7,7 @@ from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import Any
 
-import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
-from threadpoolctl import ThreadpoolController
-
+from noisynet_core._base.blas import one_blas_thread
 from noisynet_core._base.running import as_worker, thread_count
 from noisynet_core._sweeps.points import Outcome, Task
 
@@ -51,10 +47,10 @@ def run(
 ) -> None:
     """Hand each task's outcome to ``keep``, in this thread, as it arrives. Stop at a failure."""
     if executor is not None:
-        with _one_blas_thread():  # often process-wide, so a thread pool needs it held from here
+        with one_blas_thread():  # often process-wide, so a thread pool needs it held from here
             return _run_on(executor, tasks, keep)
     for task in tasks:
-        with _naming(task), _one_blas_thread():
+        with _naming(task), one_blas_thread():
             outcome = task.compute()
         keep(task, outcome)
 
@@ -107,7 +103,7 @@ def _started_on_dask(executor: Any) -> set[Any]:
 
 def sweep_point(task: Task) -> Outcome:
     """What a worker runs."""
-    with as_worker(), _one_blas_thread():
+    with as_worker(), one_blas_thread():
         return task.compute()
 
 
@@ -118,18 +114,3 @@ def _naming(task: Task) -> Iterator[None]:
     except Exception as error:
         error.add_note(f"The sweep stopped at the point {task}.")
         raise
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Also for serial sweeps: a threaded BLAS sums in another order, which changes last bits."""
-    libraries = _blas_libraries(len(sys.modules))
-    threaded = [pool["filepath"] for pool in libraries.info() if pool["num_threads"] != 1]
-    with libraries.select(filepath=threaded).limit(limits=1):
-        yield
-
-
-@functools.lru_cache(maxsize=1)
-def _blas_libraries(modules_loaded: int) -> ThreadpoolController:
-    """Finding them takes milliseconds, and only an import can add one."""
-    return ThreadpoolController().select(user_api="blas")

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import noisynet_core as nc
 
@@ -45,3 +46,19 @@ def test_stays_that_differ_2000_fold():
     run = design.network.itinerary(20_000, rng=2)
     assert design.converged
     np.testing.assert_allclose(run.mean_residence, design.time_scale * chain.residence, rtol=0.1)
+
+
+@pytest.mark.parametrize("match", ["means", "distributions"])
+def test_a_design_holds_blas_to_one_thread_and_gives_it_back(match, monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    def stop(*_, **__):
+        raise LookupError(threads())
+
+    monkeypatch.setattr(np.linalg, "lstsq", stop)
+    recording = nc.Recording("ab", np.arange(60) % 2, np.random.default_rng(1).gamma(5, size=60))
+    with threadpool_limits(2, user_api="blas"):
+        with pytest.raises(LookupError) as inside:
+            nc.realise(recording, match=match, rng=1)
+        assert (inside.value.args[0], threads()) == ({1}, {2})

@@ -108,6 +108,7 @@ def kernel_environment(scratch: Path) -> dict[str, str]:
     spec = {"argv": launch, "display_name": "Python 3", "language": "python"}
     (folder / "kernel.json").write_text(json.dumps(spec), encoding="utf-8")
     return {
+        "OPENBLAS_NUM_THREADS": "1",  # its idle threads spin, and other chapters need the cores
         **{k: v for k, v in os.environ.items() if k not in ("MPLBACKEND", "NOISYNET_FRAMES")},
         "JUPYTER_PATH": str(scratch),
         "IPYTHONDIR": str(scratch / "ipython"),
