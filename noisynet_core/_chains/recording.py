@@ -165,7 +165,7 @@ class Recording(Shown):
         unit = self.unit or "not stated, so as in the data"
         step = f" One step lasts {self.step:g}." if self.step else ""
         return [
-            f"{len(self):,} stays in {found}; the end of {self.cut.sum():,} was not seen.",
+            f"{len(self):,} stays in {found}. A cut stay is one whose end was not seen.",
             f"Unit of time: {unit}.{step}",
         ]
 

@@ -153,7 +153,10 @@ class Fit(Shown):
             f"The last four columns are the worst misses of {self.stays:,} stays of the full "
             f"network against the recording, {grid}.",
             "Nodes are added, if they help, until a state's fit is within 60% of the tolerances.",
-            *(f"Nodes for {each.state!r}: {each.nodes}; {each.reason}." for each in self.states),
+            *(
+                f"{each.state!r} has {each.nodes} node{'s' * (each.nodes > 1)}: {each.reason}."
+                for each in self.states
+            ),
         ]
         if held := self.held_out:
             memory = held.memory and ", and the worst miss in memory {:.3f} against {:.3f}"

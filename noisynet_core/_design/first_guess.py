@@ -110,8 +110,9 @@ class NodeModel:
         plain = np.array(alone)[problem.owner]
         log_eta, matrix = limited(plain + self._offset), self._matrix
         miss = self.log_rates(log_eta) - wanted
+        near = 0.08 if problem.compensated else 0.01  # only the crowding needs more than a start
         for _ in range(40):
-            if np.abs(miss).max() < 0.01:
+            if np.abs(miss).max() < near:
                 self._offset, self._matrix = log_eta - plain, matrix
                 crowding = np.log(stays) - self._log_stays(log_eta, crowded=False)
                 return Guess(log_eta, stays, float(crowding.max()))

@@ -77,7 +77,7 @@ class Builder:
         residence = min(0.6 * self._aim("residence"), self._aim("distance"))
         return self._design(min(1.5 * self._aim("probability"), 0.1), residence)
 
-    def tune(self, design: Design) -> list[Tuned]:
+    def _tune(self, design: Design) -> list[Tuned]:
         """Set each node's ν, and the time scale, from the races that ``design`` has."""
         nodes, network, active = self.nodes, design.network, self.active
         tuner = Tuner(network.C, self.settings["rng"], self.settings["threads"])
@@ -100,19 +100,24 @@ class Builder:
         )
         return found
 
-    def refit(self) -> None:
-        """Measure the laws that the nodes really have, and fit the phases to those."""
-        found, warps = iter(self.tune(self.rough())), {}
+    def refit(self, design: Design, *, reshape: bool) -> None:
+        """Measure the laws that the nodes really have, and fit the phases to those.
+
+        A measurement holds only near its own shape, so the last fit must not ``reshape``. Beside
+        an edge of the grid, a peaked node would turn a small error in its law into a large miss.
+        """
+        found, warps = iter(self._tune(design)), {}
         for state, own in self.phases.mixtures.items():
             warps[state] = np.zeros((len(own.mean), len(laws.LEVELS)))
             for k, series in enumerate(own.series):
                 first, *others = (next(found) for _ in range(series))
                 # In a series most nodes have one exit, and so the exact law.
                 if not others and first.stays is not None:
-                    warps[state][k] = laws.warp(first.stays, own.families[k])
+                    plain = laws.family(int(own.exits[k]))
+                    warps[state][k] = laws.warp(first.stays, plain, own.shape[k])
         # The ν that gives a lag is off by a sum where it is small, and by a factor in a well.
         offset = np.arcsinh(self.product / 6) - np.arcsinh(self._usual() / 6)
-        self.phases = self.phases.warped(warps)
+        self.phases = self.phases.warped(warps, reshape=reshape)
         self.nodes = lay_out(self.phases, self.nodes.states)
         self.product = 6 * np.sinh(offset + np.arcsinh(self._usual() / 6))
 

@@ -80,10 +80,12 @@ class Phases:
         stays = sum(len(seen.stays.length) for seen in self.seen.values())
         return _PRICE * stays * min(1, self.scales[1] / self.scales[0]) ** 2 / self.noise
 
-    def warped(self, warps: dict[int, Floats]) -> "Phases":
+    def warped(self, warps: dict[int, Floats], *, reshape: bool) -> "Phases":
         """Fitted again, to the laws that the nodes were found to have."""
         mixtures = {
-            state: refitted(replace(own, warps=warps[state]), self.seen[state], self.price)
+            state: refitted(
+                replace(own, warps=warps[state]), self.seen[state], self.price, reshape=reshape
+            )
             for state, own in self.mixtures.items()
         }
         return replace(self, mixtures=mixtures)

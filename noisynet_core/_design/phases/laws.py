@@ -40,9 +40,8 @@ def lag(stays: Floats) -> float:
     return float(np.sort(stays)[: len(stays) // 5].mean() / stays.mean() - _EXPONENTIAL)
 
 
-def warp(stays: Floats, laws: Family) -> Floats:
-    """What to add to the family's log times to get the law of these stays, whose mean is 1."""
-    shape = np.log(max(lag(stays), 1e-4))
+def warp(stays: Floats, laws: Family, shape: float) -> Floats:
+    """What to add to the log times at ``shape`` to get the law of these stays, of mean 1."""
     row = np.array([np.interp(shape, SHAPES, column) for column in laws.log_times.T])
     sample = np.log(np.quantile(stays, -np.expm1(-np.exp(_KNOTS))))
     return np.interp(LEVELS, _KNOTS, sample - np.interp(_KNOTS, LEVELS, row))

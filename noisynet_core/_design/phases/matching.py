@@ -21,7 +21,7 @@ from noisynet_core._design.result import Design
 from noisynet_core._design.search import MOST_EDGES
 from noisynet_core._design.surrogates import RECORD, long_run
 
-_ATTEMPTS = 2
+_ATTEMPTS = 3
 
 
 def design_recording(
@@ -44,19 +44,20 @@ def design_recording(
         time_scale,
         settings,
     )
-    builder.refit()
-    design, phases, nodes, attempts = builder.rough(), builder.phases, builder.nodes, []
-    opening, longest = _opening(recording, chain, nodes)
-    means = {k: float(phases.entry(UNSEEN, k) @ own.mean) for k, own in phases.mixtures.items()}
+    builder.refit(builder.rough(), reshape=True)
+    design, attempts = builder.rough(), []
     for _ in range(_ATTEMPTS):
-        builder.tune(design)
-        design = builder.fine()
+        builder.refit(design, reshape=False)
+        design, phases, nodes = builder.fine(), builder.phases, builder.nodes
+        opening, longest = _opening(recording, chain, nodes)
         record = partial(builder.recorder(design).record, opening=opening, longest=longest)
-        found = comparing.verify(phases.seen, means, record, 64 * (longest or 0))
-        attempts.append((max(each.reach(comparing.Z) for each in found.values()), design, found))
-        if attempts[-1][0] <= 1 or any(_beyond_any_fit(phases, state) for state in found):
+        found = comparing.verify(phases.seen, _means(phases), record, 64 * (longest or 0))
+        reach = max(each.reach(comparing.Z) for each in found.values())
+        attempts.append((reach, design, phases, nodes, found))
+        if reach <= 1 or any(_beyond_any_fit(phases, state) for state in found):
             break
-    _, design, found = min(attempts, key=lambda attempt: attempt[0])
+    _, design, phases, nodes, found = min(attempts, key=lambda attempt: attempt[0])
+    means, (opening, longest) = _means(phases), _opening(recording, chain, nodes)
     plain = builder.means_only(chain)
     fit = Fit(
         states=tuple(_state_fit(phases, k, means[k], found[k], plain[k]) for k in found),
@@ -79,6 +80,10 @@ def design_recording(
         probability_tolerance=asked.probability,
         residence_tolerance=asked.residence,
     )
+
+
+def _means(phases: Phases) -> dict[int, float]:
+    return {k: float(phases.entry(UNSEEN, k) @ own.mean) for k, own in phases.mixtures.items()}
 
 
 def _opening(recording: Recording, chain: MarkovChain, nodes: Nodes) -> tuple[Floats, int | None]:

@@ -34,14 +34,19 @@ class Maximum:
     score: float  # with the penalties
 
 
-def maximise(likelihood: Likelihood, start: Mixture, price: float, rounds: int) -> Maximum:
-    """Climb from ``start``, for about ``rounds`` evaluations."""
+def maximise(
+    likelihood: Likelihood, start: Mixture, price: float, rounds: int, *, reshape: bool = True
+) -> Maximum:
+    """Climb from ``start``, for about ``rounds`` evaluations. Its shapes move if ``reshape``."""
     objective, seen = _Objective(likelihood, start, price), likelihood.seen
     first, k = likelihood.edges[0], len(start.mean)
     shortest = max(seen.step, first * (0.6 if len(seen.whole) > 30 else 0.1))
     deepest = np.clip(np.log(0.3 * seen.allowed.distance), SHAPES[0], -2.5)  # deep wells are slow
     limits = np.log([shortest, 3 * seen.stays.length.max()]), np.r_[deepest, SHAPES[-1]]
-    box = np.repeat(limits, k, axis=0) / objective.unit[:, None]
+    box = np.repeat(limits, k, axis=0)
+    if not reshape:
+        box[k:] = start.shape[:, None]
+    box /= objective.unit[:, None]
     x = np.r_[
         np.clip(np.r_[np.log(start.mean), start.shape] / objective.unit, *box.T),
         2 * np.sqrt((likelihood.n * seen.inflow[:, None] + 3) * (start.entry + 1e-3)).ravel(),

@@ -91,11 +91,10 @@ class Chooser:
         return other if sound and (gain > 2.5 or not grow) else choice
 
 
-def refitted(phases: Mixture, seen: Observed, price: float) -> Mixture:
+def refitted(phases: Mixture, seen: Observed, price: float, *, reshape: bool) -> Mixture:
     """The same phases in the same order, fitted again."""
-    return _calibrated(
-        _pruned(maximise(Likelihood(seen), phases, price, _POLISHING).phases, seen), seen
-    )
+    fit = maximise(Likelihood(seen), phases, price, _POLISHING, reshape=reshape)
+    return _calibrated(_pruned(fit.phases, seen), seen)
 
 
 def misses(phases: Mixture, seen: Observed) -> Floats:
@@ -114,7 +113,7 @@ def _reason(path: list[Choice], asked: Tolerances) -> str:
     def left_by(choice: Choice) -> str:
         faults = zip(names, choice.misses, (asked.distance, asked.memory), strict=True)
         left = " and ".join(name.format(miss) for name, miss, aim in faults if miss > _AIM * aim)
-        return f"{choice.nodes} would leave {left}"
+        return f"{choice.nodes} node{'s' * (choice.nodes > 1)} would leave {left}"
 
     return "; ".join(map(left_by, dict.fromkeys([path[0], path[-2]])))
 
