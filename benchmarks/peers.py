@@ -135,7 +135,7 @@ def _diffrax_solvers() -> Any:
 
     def until(drift: Any, noise: Any, dt: float, event: Any, key: Any, x: Any) -> Any:
         brownian = diffrax.UnsafeBrownianPath(shape=x.shape, key=key)
-        terms = diffrax.MultiTerm(
+        terms: Any = diffrax.MultiTerm(
             diffrax.ODETerm(lambda t, x, args: drift(x)),
             diffrax.ControlTerm(lambda t, x, args: lineax.DiagonalLinearOperator(noise), brownian),
         )

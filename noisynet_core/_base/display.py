@@ -29,8 +29,8 @@ def with_error(value: float, error: float) -> str:
     if not (math.isfinite(value) and 0 < error < math.inf):
         return f"{value:.4g}"
     places = 1 - math.floor(math.log10(error))
-    if value and not 1e-4 <= abs(value) < 1e7:
-        power = math.floor(math.log10(abs(value)))
+    if value and not 1e-4 <= (size := max(abs(value), error)) < 1e7:
+        power = math.floor(math.log10(size))
         return f"({with_error(value / 10.0**power, error / 10.0**power)})e{power}"
     shown = max(places, 0)
     return f"{round(value, places) + 0.0:.{shown}f} ± {round(error, places):.{shown}f}"

@@ -46,6 +46,8 @@ class NodeModel:
         self.slowing, self.gain = np.zeros(len(problem.active)), np.ones(len(problem.active))
         self._offset = 0.2 * np.log(problem.odds)  # of log η from that of a lone exit
         self._matrix: Floats | None = None
+        self._last_miss: Floats = np.zeros(len(problem.active))
+        self._damping: Floats = np.ones(len(problem.active))
 
     def _rates(self, node: int, shift: float, log_eta: Floats) -> Floats:
         nu = np.full(len(log_eta), self.problem.nu[node] + self.gain[node] * shift)
@@ -86,14 +88,19 @@ class NodeModel:
         network, seed = self.problem.network(np.exp(log_eta)), rng.integers(2**63)
         model, true = [], []
         alone = self.problem.nu[self.problem.owner]
-        for nu in (alone, effective_nu(network)):  # the same noise, for a precise difference
+        # The same noise in both, for a precise difference.
+        for nu in (alone,) if self.problem.compensated else (alone, effective_nu(network)):
             sampler = Sampler(self.problem, self.passage, np.random.default_rng(seed))
             true.append(np.log(sampler.races(network, 1000, nu).stay))
             model.append(self._log_stays(log_eta, crowded=nu is not alone))
-        self.slowing = self.slowing + true[0] - model[0]
-        gain = (true[1] - true[0] + 0.03) / (model[1] - model[0] + 0.03)
+        miss, last = true[0] - model[0], self._last_miss
+        if self.problem.compensated:  # in a well with many exits, a whole correction overshoots
+            echo = miss * last / (last**2 + 0.01)
+            self._damping = np.clip(self._damping / (1 - echo.clip(max=0.5)), 0.3, 1)
+        self.slowing, self._last_miss = self.slowing + self._damping * miss, miss
+        gain = (true[-1] - true[0] + 0.03) / (model[-1] - model[0] + 0.03)
         self.gain = np.clip(self.gain * gain, 1, 10)
-        return float(np.abs(true[1] - model[1]).max())
+        return float(np.abs(true[-1] - model[-1]).max())
 
     def solve(self, stays: Floats) -> Guess:
         """Newton's method, with halved steps wherever a whole one would not help.
@@ -135,9 +142,9 @@ class NodeModel:
 
     def calibrated(self, seek: Callable[[], Guess], rng: np.random.Generator) -> Guess:
         """A design, sought again until the model agrees with simulated races."""
-        guess = seek()
+        guess, near = seek(), 0.4 if self.problem.compensated else 0.15
         for _ in range(5):
-            if not np.isfinite(guess.crowding) or self.calibrate(guess.log_eta, rng) < 0.15:
+            if not np.isfinite(guess.crowding) or self.calibrate(guess.log_eta, rng) < near:
                 break
             guess = seek()
         return guess

@@ -23,10 +23,12 @@ from noisynet_core._design.result import Design
 from noisynet_core._design.sampling import Sampler, Tally
 from noisynet_core._escapes import effort, pace
 from noisynet_core._networks import stepping
+from noisynet_core._networks.network import Network
 
 MOST_EDGES = 2000
 _PASSES = 2.0  # the whole search, in multiples of one verification
 _ATTEMPTS = 3
+_FEWEST = 400  # epochs a node
 
 
 def design_chain(
@@ -54,7 +56,7 @@ def design_chain(
     """
     problem, executor = _problem(chain, nu, shares, eta_p, dt, threads), as_executor(executor)
     tolerances, model = (probability_tolerance, residence_tolerance), NodeModel(problem)
-    least = max(3.4 / tolerances[0] ** 2, 12.5 / tolerances[1] ** 2, 400)
+    least = max(3.4 / tolerances[0] ** 2, 12.5 / tolerances[1] ** 2, _FEWEST)
     _refuse_if_endless(problem, problem.stays * (time_scale or 50 / problem.stays.min()), least)
     guess, scale, slower = _first_guess(model, time_scale, rng)
     _refuse_if_endless(problem, guess.stays, least)
@@ -82,6 +84,27 @@ def design_chain(
         tolerance=VISIT_RADIUS,
         seed=None,
     )
+
+
+def sketch(
+    chain: MarkovChain,
+    *,
+    nu: Floats,
+    time_scale: float,
+    shares: Floats,
+    eta_p: float,
+    dt: float | None,
+    rng: np.random.Generator,
+    threads: int | None,
+    executor: Any,
+) -> Network:
+    """A network good to about a tenth, from the first two models alone. It is not verified."""
+    problem = _problem(chain, nu, shares, eta_p, dt, threads)
+    _refuse_if_endless(problem, problem.stays * time_scale, _FEWEST)
+    model = NodeModel(problem)
+    guess = _first_guess(model, time_scale, rng)[0]
+    sampler = Sampler(problem, model.passage, rng, executor=as_executor(executor))
+    return problem.network(np.exp(_by_races(model, guess, sampler, _FEWEST)[0]))
 
 
 def _problem(
@@ -172,10 +195,10 @@ def _sample_size(problem: Problem, stays: Floats, least: float) -> int:
     return round(least * min(max(5e4 / float(work), 1), 2))
 
 
-def _search(
-    model: NodeModel, guess: Guess, target: verifying.Target, sampler: Sampler, n: int
-) -> tuple[Floats, Tally]:
-    """The best amplitudes found, and their verification."""
+def _by_races(
+    model: NodeModel, guess: Guess, sampler: Sampler, n: int
+) -> tuple[Floats, correcting.Corrector]:
+    """Amplitudes with which the nodes' coupled races meet the target, and the means to go on."""
     problem, log_eta = model.problem, guess.log_eta
     corrected = correcting.Corrector(problem, guess.stays, model.jacobian(log_eta))
     for size, rounds in ((n // 8, 12), (n, 2), (4 * n, 1), (8 * n, 1)):
@@ -184,6 +207,14 @@ def _search(
             log_eta = corrected(log_eta, tally)
             if correcting.agrees(problem, tally, guess.stays):
                 break
+    return log_eta, corrected
+
+
+def _search(
+    model: NodeModel, guess: Guess, target: verifying.Target, sampler: Sampler, n: int
+) -> tuple[Floats, Tally]:
+    """The best amplitudes found, and their verification."""
+    problem, (log_eta, corrected) = model.problem, _by_races(model, guess, sampler, n)
     for _ in range(6):
         tally = sampler.epochs(problem.network(np.exp(log_eta)), n // 12)
         if correcting.agrees(problem, tally, guess.stays):

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import noisynet_core as nc
-from noisynet_core._base.display import Table
+from noisynet_core._base.display import Table, with_error
 from noisynet_core._cli import main
 
 ENCODINGS = ["cp1252", "cp437", "cp932", "ascii"]
@@ -77,3 +77,11 @@ def test_the_commands_print(encoding, tmp_path, monkeypatch):
         with pipe(encoding) as printed, pytest.raises(SystemExit, match="0"):
             main([command, "--help"])
         assert "usage" in printed[0]
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [(3e-5, 0.46, "0.00 ± 0.46"), (2e-9, 3e-5, "(0.0 ± 3.0)e-5"), (5.0, 2e8, "(0.0 ± 2.0)e8")],
+)
+def test_an_error_far_above_its_value_sets_the_power_of_ten(value, error, text):
+    assert with_error(value, error) == text

@@ -1,5 +1,7 @@
 """The fit of hidden phases, before any network is built."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -13,6 +15,7 @@ from noisynet_core._design.phases.held_out import held_out
 from noisynet_core._design.phases.mixture import Likelihood, Mixture
 from noisynet_core._design.phases.nodes import lay_out
 from noisynet_core._design.phases.observed import UNSEEN, Stays, Tolerances, find_step, observe
+from noisynet_core._design.phases.selecting import refitted
 
 ASKED = Tolerances(0.03, 0.05, 0.01, 0.05)
 NODE = nc.Escape(0, 0.01)
@@ -151,3 +154,14 @@ def test_held_out_records_show_a_gain_only_where_there_is_one():
     assert (held.records, held.stays) == (10, 4000)
     assert -0.01 < held.gain < 4 * held.gain_se
     assert held_out(alternating(lengths), 1.0, ASKED) is None
+
+
+def test_the_last_fit_keeps_the_law_that_was_measured():
+    rng, peaked = np.random.default_rng(1), stats.gamma(100, scale=0.01)
+    fit = fitted(alternating(30 * np.ceil(rng.lognormal(0, 1, 6000))))
+    own, measured = fit.mixtures[0], peaked.rvs(50_000, random_state=rng)
+    warps = [laws.warp(measured, *pair) for pair in zip(own.families, own.shape, strict=True)]
+    last = refitted(replace(own, warps=np.array(warps)), fit.seen[0], fit.price, reshape=False)
+    t = np.linspace(0.8, 1.2, 9)
+    for k, mean in enumerate(last.mean):
+        np.testing.assert_allclose(last.survival(mean * t)[k], peaked.sf(t), atol=0.02)

@@ -14,9 +14,10 @@ from noisynet_core._design.phases.fitting import SHORTEST_STAY, Phases, least_sc
 from noisynet_core._design.phases.nodes import lay_out
 from noisynet_core._design.phases.tuning import Tuned, Tuner, usual
 from noisynet_core._design.result import Design
-from noisynet_core._design.search import design_chain
+from noisynet_core._design.search import design_chain, sketch
 from noisynet_core._design.surrogates import Recorder
 from noisynet_core._networks.equations import effective_nu
+from noisynet_core._networks.network import Network
 
 _LARGEST_NU = 0.12  # binds only under a time scale that the user has set
 
@@ -56,34 +57,33 @@ class Builder:
             for seen in self.phases.seen.values()
         )
 
-    def _design(self, probability: float, residence: float) -> Design:
-        nodes = self.nodes
-        design = design_chain(
-            nodes.chain,
-            nu=(self.product / nodes.chain.residence / self.scale).clip(-_LARGEST_NU, _LARGEST_NU),
-            time_scale=self.scale,
-            probability_tolerance=probability,
-            residence_tolerance=residence,
-            shares=nodes.weight,
-            **self.settings,
+    def _request(self) -> dict[str, Any]:
+        nu = (self.product / self.nodes.chain.residence / self.scale).clip(
+            -_LARGEST_NU, _LARGEST_NU
         )
-        return replace(design, node_states=tuple(nodes.states[k] for k in nodes.state))
+        return {"nu": nu, "time_scale": self.scale, "shares": self.nodes.weight, **self.settings}
 
-    def rough(self) -> Design:
-        return self._design(0.1, 0.2)
+    def rough(self) -> Network:
+        return sketch(self.nodes.chain, **self._request())
 
     def fine(self) -> Design:
         """The designer corrects more finely than it verifies, so its tolerances can be wider."""
-        residence = min(0.6 * self._aim("residence"), self._aim("distance"))
-        return self._design(min(1.5 * self._aim("probability"), 0.1), residence)
+        nodes = self.nodes
+        design = design_chain(
+            nodes.chain,
+            probability_tolerance=min(1.5 * self._aim("probability"), 0.1),
+            residence_tolerance=min(0.6 * self._aim("residence"), self._aim("distance")),
+            **self._request(),
+        )
+        return replace(design, node_states=tuple(nodes.states[k] for k in nodes.state))
 
-    def _tune(self, design: Design) -> list[Tuned]:
-        """Set each node's ν, and the time scale, from the races that ``design`` has."""
-        nodes, network, active = self.nodes, design.network, self.active
+    def _tune(self, network: Network) -> list[Tuned]:
+        """Set each node's ν, and the time scale, from the races of the latest network."""
+        nodes, active = self.nodes, self.active
         tuner = Tuner(network.C, self.settings["rng"], self.settings["threads"])
         nu, stays, found = effective_nu(network), nodes.chain.residence[active], []
         with progress(len(active), "node", "shapes") as bar:
-            for node, stay in zip(active, stays * design.time_scale, strict=True):
+            for node, stay in zip(active, stays * self.scale, strict=True):
                 out = np.flatnonzero(network._ends[0] == node)
                 n = 2000 + round(40 * nodes.weight[node] / self._aim("distance") ** 2)
                 found.append(tuner.tuned(nu[out[0]], network.eta[out], stay, nodes.shape[node], n))
@@ -100,13 +100,13 @@ class Builder:
         )
         return found
 
-    def refit(self, design: Design, *, reshape: bool) -> None:
+    def refit(self, network: Network, *, reshape: bool) -> None:
         """Measure the laws that the nodes really have, and fit the phases to those.
 
         A measurement holds only near its own shape, so the last fit must not ``reshape``. Beside
         an edge of the grid, a peaked node would turn a small error in its law into a large miss.
         """
-        found, warps = iter(self._tune(design)), {}
+        found, warps = iter(self._tune(network)), {}
         for state, own in self.phases.mixtures.items():
             warps[state] = np.zeros((len(own.mean), len(laws.LEVELS)))
             for k, series in enumerate(own.series):

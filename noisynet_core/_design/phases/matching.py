@@ -45,11 +45,11 @@ def design_recording(
         settings,
     )
     builder.refit(builder.rough(), reshape=True)
-    design, attempts = builder.rough(), []
+    network, attempts = builder.rough(), []
     for _ in range(_ATTEMPTS):
-        builder.refit(design, reshape=False)
+        builder.refit(network, reshape=False)
         design, phases, nodes = builder.fine(), builder.phases, builder.nodes
-        opening, longest = _opening(recording, chain, nodes)
+        network, (opening, longest) = design.network, _opening(recording, chain, nodes)
         record = partial(builder.recorder(design).record, opening=opening, longest=longest)
         found = comparing.verify(phases.seen, _means(phases), record, 64 * (longest or 0))
         reach = max(each.reach(comparing.Z) for each in found.values())
