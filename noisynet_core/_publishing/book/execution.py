@@ -31,6 +31,7 @@ FORMAT = 1
 CELL_SECONDS = 3600
 AT_ONCE = 4  # or one a core; each takes up to 700 MB
 KERNEL = "noisynet-build"
+STARTS = 3
 
 
 class NotebookError(Exception):
@@ -116,6 +117,15 @@ def kernel_environment(scratch: Path) -> dict[str, str]:
     }
 
 
+def kernel_did_not_start(log: str) -> bool:
+    """Whether papermill failed before its first cell, so that another start is safe.
+
+    Jupyter picks a kernel's ports a second or so before the kernel binds them. Meanwhile another
+    process, such as the next chapter's kernel, may take one.
+    """
+    return bool(re.search("Kernel died before replying|while starting new kernel client", log))
+
+
 def refresh(chapters: Iterable[Chapter]) -> list[Chapter]:
     """Run the chapters that are out of date, several at a time, and return them.
 
@@ -139,7 +149,7 @@ def refresh(chapters: Iterable[Chapter]) -> list[Chapter]:
 
 
 def _run(chapter: Chapter, stop: threading.Event) -> str:
-    """Run one papermill process, and return what went wrong, if anything."""
+    """Run one chapter through papermill, and return what went wrong, if anything."""
     record, log = chapter.executed.with_suffix(".json"), chapter.executed.with_suffix(".log")
     chapter.executed.parent.mkdir(parents=True, exist_ok=True)
     record.unlink(missing_ok=True)
@@ -152,29 +162,40 @@ def _run(chapter: Chapter, stop: threading.Event) -> str:
     command += ["--no-request-save-on-cell-execute", "-y", json.dumps(chapter.overrides())]
     print(f"running {chapter.name}\n", end="", flush=True)  # one write, as threads share the line
     fingerprint, started = chapter.fingerprint(), time.monotonic()
-    with tempfile.TemporaryDirectory() as scratch, log.open("wb") as file:
-        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
-        run = subprocess.Popen(command, cwd=here, env=kernel_environment(Path(scratch)), **streams)
-        while run.poll() is None:
-            if stop.wait(0.1):
-                run.terminate()
-                with suppress(subprocess.TimeoutExpired):
-                    run.wait(timeout=3)
-                run.kill()  # the kernel exits when its parent does
+    for _ in range(STARTS):
+        status = _wait_for(command, here, log, stop)
+        text = log.read_text(encoding="utf-8", errors="replace")
+        if not status or stop.is_set() or not kernel_did_not_start(text):
+            break
     seconds = round(time.monotonic() - started, 1)
-    verb = "stopped" if stop.is_set() else "failed" if run.returncode else "finished"
+    verb = "stopped" if stop.is_set() else "failed" if status else "finished"
     print(f"{verb} {chapter.name} in {seconds:.0f} s\n", end="", flush=True)
-    if run.returncode or stop.is_set():
-        return f"{chapter.source} failed (full log: {log})\n{_cause(log)}"
+    if status or stop.is_set():
+        return f"{chapter.source} failed (full log: {log})\n{_cause(text)}"
     with atomic(record) as part:
         done = {"format": FORMAT, "fingerprint": fingerprint, "seconds": seconds}
         part.write_text(json.dumps(done), encoding="utf-8")
     return ""
 
 
-def _cause(log: Path) -> str:
+def _wait_for(command: list[str], folder: Path, log: Path, stop: threading.Event) -> int:
+    """Run a command until it ends or ``stop`` is set, and return its exit status."""
+    with tempfile.TemporaryDirectory() as scratch, log.open("wb") as file:
+        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
+        environment = kernel_environment(Path(scratch))
+        run = subprocess.Popen(command, cwd=folder, env=environment, **streams)
+        while run.poll() is None:
+            if stop.wait(0.1):
+                run.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    run.wait(timeout=3)
+                run.kill()  # the kernel exits when its parent does
+    return run.returncode
+
+
+def _cause(log: str) -> str:
     """The failing cell's traceback, or else the log's last lines."""
-    text = re.sub(r"\x1b\[[\d;]*m", "", log.read_text(encoding="utf-8", errors="replace"))
+    text = re.sub(r"\x1b\[[\d;]*m", "", log)
     _, found, in_cell = text.partition("Exception encountered at")
     lines = (found + in_cell).strip().splitlines() or text.splitlines()[-3:]
     return "\n".join([*lines[:25], "...", *lines[-24:]] if len(lines) > 50 else lines)

@@ -136,3 +136,56 @@ def test_a_book_unpacked_by_the_first_release_still_builds(book, capsys):
     api = (book / "_build/html/book/api.html").read_text()
     for name in ("_simulation.Exits", "_order.FirstEscape", "_design.result.Achieved"):
         assert f'id="noisynet_core.{name}"' in api
+
+
+TAKES_THE_PORT = """
+import json, pathlib, runpy, socket, sys
+with open({starts!r}, "a") as file:
+    file.write("x")
+if len(pathlib.Path({starts!r}).read_text()) <= {times}:
+    info, rival = json.loads(pathlib.Path(sys.argv[-1]).read_text()), socket.socket()
+    rival.bind((info["ip"], info["shell_port"]))
+    rival.listen()
+runpy.run_module("ipykernel_launcher", run_name="__main__")
+"""
+
+
+@pytest.fixture
+def port_taken(tmp_path, monkeypatch):
+    """Let the first kernels find a port in use. The file returned gains a letter at each start."""
+    starts, plain = tmp_path / "starts", execution.kernel_environment
+
+    def take(times):
+        def environment(scratch):
+            variables, path = plain(scratch), scratch / "kernels" / execution.KERNEL / "kernel.json"
+            spec = json.loads(path.read_text())
+            spec["argv"][1:3] = ["-c", TAKES_THE_PORT.format(starts=str(starts), times=times)]
+            path.write_text(json.dumps(spec))
+            return variables
+
+        monkeypatch.setattr(execution, "kernel_environment", environment)
+        return starts
+
+    return take
+
+
+def test_a_kernel_that_loses_its_port_is_started_again(book, port_taken):
+    starts, chapter = port_taken(1), execution.Chapter(book, "notebooks/a")
+    execution.refresh([chapter])
+    assert "12321" in chapter.executed.read_text()
+    assert len(starts.read_text()) >= 2
+
+
+@pytest.mark.slow
+def test_a_kernel_that_never_starts_fails_the_build(book, port_taken):
+    starts = port_taken(99)
+    with pytest.raises(execution.NotebookError, match="Kernel died before replying"):
+        execution.refresh([execution.Chapter(book, "notebooks/a")])
+    assert len(starts.read_text()) == execution.STARTS
+
+
+def test_a_chapter_that_kills_its_kernel_is_not_run_again(book):
+    write(book, "a", "import os\nprint('x', file=open('runs', 'a'), flush=True)\nos._exit(1)")
+    with pytest.raises(execution.NotebookError, match="Kernel died"):
+        execution.refresh([execution.Chapter(book, "notebooks/a")])
+    assert (book / "notebooks/runs").read_text() == "x\n"

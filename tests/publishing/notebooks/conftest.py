@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,12 @@ from jupyter_client.kernelspec import KernelSpecManager
 from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
-from noisynet_core._publishing.book.execution import KERNEL, kernel_environment
+from noisynet_core._publishing.book.execution import (
+    KERNEL,
+    STARTS,
+    kernel_did_not_start,
+    kernel_environment,
+)
 
 CELL_SECONDS = 900
 
@@ -48,7 +54,12 @@ def papermill(environment, tmp_path_factory):
         command = [sys.executable, "-m", "papermill", os.fspath(notebook), "out.ipynb"]
         command += ["-k", KERNEL, "--no-progress-bar", "--no-request-save-on-cell-execute"]
         command += ["--execution-timeout", str(CELL_SECONDS), *arguments]
-        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        for _ in range(STARTS):
+            done = subprocess.run(
+                command, cwd=folder, env=environment, capture_output=True, text=True
+            )
+            if not kernel_did_not_start(done.stderr):
+                break
         return Run(folder, done.returncode, done.stdout + done.stderr)
 
     return run
@@ -62,7 +73,10 @@ def kernel(environment):
     An output that a later cell may fill in is marked ``updatable``.
     """
     specs = KernelSpecManager(kernel_dirs=[os.path.join(environment["JUPYTER_PATH"], "kernels")])
-    manager = KernelManager(kernel_name=KERNEL, kernel_spec_manager=specs)
+    sockets = tempfile.TemporaryDirectory()  # unlike a port, nobody else can take these
+    manager = KernelManager(
+        kernel_name=KERNEL, kernel_spec_manager=specs, transport="ipc", ip=f"{sockets.name}/k"
+    )
     manager.start_kernel(env=environment)
     client = manager.client()
     client.start_channels()
@@ -95,3 +109,4 @@ def kernel(environment):
     yield run
     client.stop_channels()
     manager.shutdown_kernel(now=True)
+    sockets.cleanup()
