@@ -41,7 +41,7 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
-def _for_stdout(text: object) -> str:
+def for_stdout(text: object) -> str:
     """Printable text in the letters that standard output has: a Windows pipe lacks ν and →."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return printable(text).encode(encoding, SPELT_OUT).decode(encoding)
@@ -62,10 +62,10 @@ class Table:
         return [[shown(c) for c in row] for row in (self.header, *self.rows[:MOST_ROWS])], notes
 
     def text(self) -> str:
-        cells, notes = self._cells(_for_stdout)
+        cells, notes = self._cells(for_stdout)
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-        return "\n".join([_for_stdout(self.title), *lines, *notes])
+        return "\n".join([for_stdout(self.title), *lines, *notes])
 
     def html(self) -> str:
         (header, *rows), notes = self._cells(printable)

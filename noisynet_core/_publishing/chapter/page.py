@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from noisynet_core._base.checks import number
+from noisynet_core._base.display import for_stdout
 from noisynet_core._base.files import user_path
 from noisynet_core._base.running import someone_is_watching
 from noisynet_core._publishing.chapter import animation, explorer, markup, pictures, saving
@@ -159,7 +160,10 @@ def _check(name: str, **texts: str) -> None:
 def _show(kind: str, bundle: dict[str, str], **details: str) -> None:
     from IPython.display import display
 
-    display(bundle, raw=True, metadata={"noisynet": {"kind": kind, **details}})
+    try:
+        display(bundle, raw=True, metadata={"noisynet": {"kind": kind, **details}})
+    except UnicodeEncodeError:  # outside Jupyter it prints, and a Windows pipe lacks ν
+        print(*map(for_stdout, bundle["text/plain"].splitlines()), sep="\n")
 
 
 def _show_figure(kind: str, name: str, body: str, caption: str, others: dict[str, str]) -> None:

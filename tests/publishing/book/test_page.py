@@ -149,3 +149,17 @@ def test_a_check_speaks_or_fails(page, monkeypatch):
         with pytest.raises(AssertionError, match="All are small"):
             page.check(failing, "All are small.")
     assert [bundle["text/markdown"] for bundle in said] == ["**Checked.** All are below 3."]
+
+
+def test_a_chapter_run_as_a_script_prints_to_a_windows_pipe(monkeypatch):
+    pipe = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", pipe)
+    monkeypatch.setattr("IPython.core.interactiveshell.InteractiveShell.initialized", lambda: False)
+    monkeypatch.delenv("NOISYNET_FRAMES", raising=False)
+    with matplotlib.rc_context():
+        page = nb.start({"seed": 1, "output_dir": ""})
+        page.say("At ν = 0,\nη → 0.")
+        sliders = {"nu": nb.Slider(label="ν", values=[0, 1])}
+        page.explorer(lambda nu: swatch(nu, 0), name="a", sliders=sliders, caption="ν", alt="Red ν")
+    lines = pipe.buffer.getvalue().decode("cp1252").splitlines()
+    assert lines[-3:] == ["At nu = 0,", "eta -> 0.", "Red nu"]
