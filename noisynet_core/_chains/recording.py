@@ -130,16 +130,27 @@ class Recording(Shown):
         fields = estimate(self.states, stays, self.step if self.sampled else None, notes)
         return MarkovChain(**fields, notes=notes.issue())
 
-    def memory(self) -> Memory:
-        """Test whether the next state depends on the previous one, given the present one.
+    def memory(self, order: int = 1) -> Memory:
+        """Test whether the next state depends on earlier ones, given the present one.
 
-        In a Markov chain P(k | i, j) = P(k | j), for successive stays in i, j and k. Such triples
-        are never counted across a gap or from one record to the next. Records are pooled, so
-        subjects with different jump probabilities can look like memory.
+        In a Markov chain P(k | h, j) = P(k | j), where h is the ``order`` states visited before j,
+        and k is the next. Such words are never counted across a gap or from one record to the
+        next. Records are pooled, so subjects with different jump probabilities can look like
+        memory.
+
+        Parameters
+        ----------
+        order : int, default 1
+            How many visits before the present one to look back, from 1 to 50.
 
         Returns
         -------
         Memory
+
+        Warns
+        -----
+        RuntimeWarning
+            If no memory is found at an order above 1, and the data are too few to look so far back.
 
         Examples
         --------
@@ -148,6 +159,12 @@ class Recording(Shown):
         >>> import noisynet_core as nc
         >>> nc.read_recording(list("abcb" * 20)).memory().p_value < 0.001
         True
+
+        This one leaves ``b`` for ``c`` and ``d`` by turns, which shows only two visits back.
+
+        >>> recording = nc.read_recording(list("abcabd" * 20))
+        >>> recording.memory().p_value, recording.memory(order=2).p_value < 0.001
+        (1.0, True)
         """
         ended = np.flatnonzero(~self.cut)
         if not np.any(np.diff(ended) == 1):
@@ -155,7 +172,7 @@ class Recording(Shown):
                 "no record has three stays in a row without a gap, so memory cannot be tested"
             )
         unbroken_stretch = np.cumsum(self.cut, dtype=np.int64)[ended]
-        return memory(self.state[ended], self.state[ended + 1], unbroken_stretch)
+        return memory(self.state[ended], self.state[ended + 1], unbroken_stretch, order)
 
     def to_frame(self) -> pd.DataFrame:
         """The stays as a table, with a row for each.

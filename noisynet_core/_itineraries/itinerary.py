@@ -170,23 +170,35 @@ class Itinerary(Shown):
             raise ValueError("the word is empty; give at least one node label")
         return Estimate(*words.word_probability(self._jumps, letters))
 
-    def memory(self) -> Memory:
-        """Test whether the next node depends on the previous one, given the present one.
+    def memory(self, order: int = 1) -> Memory:
+        """Test whether the next node depends on earlier ones, given the present one.
 
-        The test looks one visit back, and is blind to a memory that reaches further.
+        In a Markov chain P(k | h, j) = P(k | j), where h is the ``order`` nodes visited before j,
+        and k is the next. Such words are counted within paths. The test is blind to a memory that
+        shows only further back.
+
+        Parameters
+        ----------
+        order : int, default 1
+            How many visits before the present one to look back, from 1 to 50.
 
         Returns
         -------
         Memory
 
+        Warns
+        -----
+        RuntimeWarning
+            If no memory is found at an order above 1, and the data are too few to look so far back.
+
         Examples
         --------
         >>> import noisynet_core as nc
         >>> run = nc.ring(3, nu=-0.05, eta_cw=0.01).itinerary(1000, rng=1)
-        >>> run.memory().p_value
-        1.0
+        >>> run.memory().p_value, run.memory(order=3).p_value
+        (1.0, 1.0)
         """
-        return memory(self.source, self.target, self.path)
+        return memory(self.source, self.target, self.path, order)
 
     def recording(self) -> Recording:
         """The visits as a recording, with one record for each path.
