@@ -47,7 +47,8 @@ class Memory(Shown):
         the largest of their errors, and so exceeds the scatter of repeats.
     p_value : float
         Small if there is memory. With rare edges it may not be resolved below about 0.0005 times
-        the order.
+        the order. At order 1 it is too small on a long ring whose nodes have about 10 visits each
+        or fewer; use order 2 there.
     triples : int
         The number of words counted, which are triples at order 1.
     order : int
