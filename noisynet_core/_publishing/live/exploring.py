@@ -10,6 +10,7 @@ from noisynet_core._design.result import Design
 from noisynet_core._escapes.escape import Escape
 from noisynet_core._networks.network import Network
 from noisynet_core._publishing.book.sources import require_extra
+from noisynet_core._publishing.live.ceilings import ceiling_scene, very_low_noise_edge
 from noisynet_core._publishing.live.escapes import escape_scene
 from noisynet_core._publishing.live.machines import machine_scene
 from noisynet_core._publishing.live.networks import design_scene, network_scene
@@ -35,7 +36,9 @@ def explore(
         What to show. A Dataset is a sweep of `paper.ring_point`, and gives the ring over its map.
         A system has at most 100 variables and 30 nodes, and its drift and view must not branch on
         the state. A network or a design has at most 100 nodes and 2,000 edges. For all but a
-        system, ν lies within ±0.5 and η is at most 0.3.
+        system, ν lies within ±0.5 and η is at most 0.3. If a network has a heteroclinic edge with
+        a millionth of the largest noise or less, the figure plots the residence time at that
+        edge's source against its noise.
     buttons : mapping, optional
         For a network, up to 36 entries ``{label: (times, values)}``. Each gets a button and a key
         that play this input, as in `Network.trajectory`, with times counted from the press. The
@@ -68,8 +71,11 @@ def explore(
     >>> figure = nc.explore(wells)
     >>> figure.parameters = {"tilt": -0.1}
     """
-    if isinstance(subject, Network):
-        scene = network_scene(subject) if buttons is None else machine_scene(subject, buttons)
+    if isinstance(subject, Network) and buttons is not None:
+        scene = machine_scene(subject, buttons)
+    elif isinstance(subject, Network):
+        edge = very_low_noise_edge(subject)
+        scene = network_scene(subject) if edge is None else ceiling_scene(subject, edge)
     elif buttons is not None:
         raise TypeError(f"only a Network takes buttons, got {type(subject).__name__}")
     elif isinstance(subject, System):

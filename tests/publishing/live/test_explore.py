@@ -95,6 +95,25 @@ def test_what_cannot_be_shown_is_refused(subject, message):
         nc.explore(subject)
 
 
+@pytest.mark.parametrize(
+    ("nu", "eta", "edge"),
+    [
+        (-0.05, [0.03, 0.03, 1e-10], 2),
+        (-0.05, [0.03, 1e-300, 1e-10], 1),
+        ([-0.05, 0.05, -0.05], [0.03, 1e-20, 1e-10], 2),
+        (0.05, [0.03, 0.03, 1e-10], None),
+        (-0.05, [0.03, 0.03, 1e-5], None),
+        (-0.05, [0.03, 0.03, 0], None),
+        (-0.05, 1e-10, None),
+    ],
+)
+def test_a_heteroclinic_edge_with_very_low_noise_gets_the_view_of_its_ceiling(nu, eta, edge):
+    network = nc.Network([("a", "$x^$"), ("$x^$", "c"), ("c", "a")], nu=nu, eta=eta)
+    scene = scene_of(nc.explore(network))
+    assert (scene["kind"], scene.get("edge")) == ("network" if edge is None else "ceiling", edge)
+    assert nc.explore(network, buttons={"a": PRESS})._scene["kind"] == "machine"
+
+
 PRESS = ([0, 3, 40], np.outer([0.1, 0, 0], np.ones(3)))
 
 

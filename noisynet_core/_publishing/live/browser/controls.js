@@ -38,22 +38,26 @@ export function withError(value, error) {
   return `${value.toFixed(places)}\u00a0±\u00a0${error.toFixed(places)}`;
 }
 
-/** A continuous slider. `show` moves it, and widens its range if the value lies outside. */
-export function slider(label, {low, high, log = false, text = rounded}, onchange) {
+/**
+ * A slider, which is continuous unless it is linear and stops at multiples of `step`. `show` moves it,
+ * and widens its range if the value lies outside.
+ */
+export function slider(label, {low, high, log = false, step = 0, text = rounded}, onchange) {
   const [to, from] = log ? [Math.log, Math.exp] : [Number, Number];
   const input = element("input", {type: "range", min: 0, max: 1, step: "any", autocomplete: "off"});
   const output = element("span.value", {"aria-hidden": true});
   input.oninput = () => {
     const value = from(to(low) + input.valueAsNumber * (to(high) - to(low)));
     const nearZero = !log && Math.abs(value) < 0.008 * (high - low);
-    onchange(nearZero ? 0 : clamp(+value.toPrecision(3), low, high));
+    if (step) onchange(step * Math.round(value / step));
+    else onchange(nearZero ? 0 : clamp(+value.toPrecision(3), low, high));
   };
   input.onkeydown = event => { // browsers disagree on how far a key moves a continuous slider
     const way = {ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1}[event.key];
     if (!way) return;
     event.preventDefault();
     event.stopPropagation(); // a book may turn its pages with these keys
-    input.value = input.valueAsNumber + way / 50;
+    input.value = input.valueAsNumber + way * (step ? step / (high - low) : 1 / 50);
     input.oninput();
   };
   const row = element("label.slider", {}, element("span", {}, label), input, output);

@@ -19,9 +19,9 @@ export class NetworkFigure {
     this.edgeNoise = slider("Its noise", ranges.eta, level => {
       change({eta: this.values.eta.map((eta, k) => k === this.edge ? level : eta)});
     });
-    const names = network.source.map((j, k) => `${network.nodes[j]} → ${network.nodes[network.target[k]]}`);
+    this.edgeNames = network.source.map((j, k) => `${network.nodes[j]} → ${network.nodes[network.target[k]]}`);
     this.menu = element("select", {onchange: () => this.choose(this.menu.selectedIndex)});
-    this.menu.append(...names.map(name => element("option", {}, name)));
+    this.menu.append(...this.edgeNames.map(name => element("option", {}, name)));
     const kick = button("Kick", () => {
       this.path.kick(this.edge);
       this.kicked = this.path.node !== network.source[this.edge] && performance.now();
@@ -35,8 +35,8 @@ export class NetworkFigure {
     };
     this.table = new VisitTable(network.states, scene.wanted);
     this.panels = [canvas, this.trace.canvas];
-    const chooser = element("div.row", {}, element("label.row", {}, element("span", {}, "Edge"), this.menu), kick);
-    this.controls = [this.noise, this.nu, chooser, this.edgeNoise];
+    this.chooser = element("div.row", {}, element("label.row", {}, element("span", {}, "Edge"), this.menu), kick);
+    this.controls = [this.noise, this.nu, this.chooser, this.edgeNoise];
     this.below = [this.table.fold];
     this.edge = 0;
   }
@@ -101,6 +101,11 @@ export class NetworkFigure {
     if (jitter > this.network.tolerance ** 2 / 4) return "Noise this high blurs the states, so visits may be missed.";
     if (!Math.max(...this.values.eta)) return "No noise: once at rest, only a kick moves it on.";
     if (this.player.waited > 15) return "A long wait. Raise the noise or the speed, or kick an edge.";
+    return this.hint();
+  }
+
+  /** The remark when there is nothing to warn of. */
+  hint() {
     return "Click an edge to change or kick it.";
   }
 }

@@ -22,9 +22,9 @@ function excessWeights(decay) {
  *
  * Each p takes a step of the trapezoid rule, solved by two Newton iterations on the Jacobian's
  * diagonal. Each y takes the exact step of an Ornstein–Uhlenbeck process, corrected for the change
- * in its growth rate. Both are stable for quickly decaying variables and give them their
- * true variance, so the step can grow while the path rests. Only the second also keeps the true rate
- * of decay, which sets the remainder: what is left in an edge's y from its last use.
+ * in its growth rate. Both are stable for quickly decaying variables and give them their true
+ * variance, so the step can grow while the path rests. Only the second also keeps the true rate of
+ * decay, which sets the remainder: what is left in an edge's y from its last use.
  *
  * A visit runs from entering one state's ball to entering another's.
  */

@@ -1,4 +1,5 @@
 /* What every figure shares: its values, its clock, and the controls to pause, reset and speed it up. */
+import {CeilingFigure} from "./ceiling_figure.js";
 import {button, element, rounded, slider, write} from "./controls.js";
 import {EscapeFigure} from "./escape_figure.js";
 import {MachineFigure} from "./machine_figure.js";
@@ -6,7 +7,14 @@ import {NetworkFigure} from "./network_figure.js";
 import {RingFigure} from "./ring_figure.js";
 import {SystemFigure} from "./system_figure.js";
 
-const KINDS = {network: NetworkFigure, escape: EscapeFigure, ring: RingFigure, machine: MachineFigure, system: SystemFigure};
+const KINDS = {
+  network: NetworkFigure,
+  ceiling: CeilingFigure,
+  escape: EscapeFigure,
+  ring: RingFigure,
+  machine: MachineFigure,
+  system: SystemFigure,
+};
 const SETTINGS = ["nu", "eta", "parameters"]; // the values that change the equations
 const settingsOf = values => Object.fromEntries(Object.entries(values).filter(([name]) => SETTINGS.includes(name)));
 const WORK = 6; // milliseconds of simulation in a frame, at most

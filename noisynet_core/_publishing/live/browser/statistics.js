@@ -1,7 +1,7 @@
 /* Estimates with their standard errors, kept up to date as samples arrive. */
 import {element, rounded, withError, write} from "./controls.js";
 
-const FEWEST_VISITS = 30; // before a standard error is worth showing
+export const FEWEST_VISITS = 30; // before a standard error is worth showing
 
 export const total = values => values.reduce((sum, value) => sum + value, 0);
 
