@@ -16,6 +16,8 @@ def numbers(
     name: str, value: ArrayLike, *, above: float | None = None, at_least: float | None = None
 ) -> Floats:
     """A new array of finite floats, within the given lower limit."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked values; leave them out, or fill them with .filled()")
     try:
         if value is None or np.asarray(value).dtype.kind in "bcSU":
             raise TypeError

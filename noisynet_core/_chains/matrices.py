@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from noisynet_core._base.checks import Floats, number, numbers
+from noisynet_core._base.checks import Floats, Ints, number, numbers
 from noisynet_core._chains.notes import Notes, option
 from noisynet_core._chains.states import check_size
 
@@ -37,6 +37,16 @@ class Matrix:
         return ValueError(f"{line}the row of state {self.states[row]!r} {problem}")
 
 
+def closed_classes(links: Any) -> Ints:
+    """For each state, the number of its closed class, or -1 if it can be left for good.
+
+    ``links`` is a dense or sparse matrix. An absorbing state is a closed class by itself.
+    """
+    group = connected_components(links, connection="strong")[1]
+    source, target = group[np.array(links.nonzero())]
+    return np.where(np.isin(group, source[source != target]), -1, group)
+
+
 def stationary_vector(matrix: Floats) -> Floats | None:
     """The distribution π with πP = π, or None if the chain has more than one.
 
@@ -47,12 +57,10 @@ def stationary_vector(matrix: Floats) -> Floats | None:
     subtraction, so that even a probability of 1e-200 has a small *relative* error.
     """
     links = np.asarray(matrix) > 0
-    count, group = connected_components(links, connection="strong")
-    source, target = np.nonzero(links)
-    closed = np.setdiff1d(np.arange(count), group[source[group[source] != group[target]]])
-    if len(closed) > 1:
+    group = closed_classes(links)
+    recurrent = np.flatnonzero(group >= 0)
+    if np.ptp(group[recurrent]):
         return None
-    recurrent = np.flatnonzero(group == closed[0])
     flow = np.array(matrix, dtype=np.float64)[np.ix_(recurrent, recurrent)]
     n = len(flow)
     leaving = np.ones(n)

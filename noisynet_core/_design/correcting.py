@@ -32,7 +32,7 @@ def agrees(problem: Problem, tally: Tally, stays: Floats) -> bool:
     )
 
 
-def _errors(problem: Problem, tally: Tally, stays: Floats, *, cautious: bool = False) -> Floats:
+def _errors(problem: Problem, tally: Tally, stays: Floats, gains: Floats, cautious: bool) -> Floats:
     """Each edge's measured log rate less its target.
 
     A ``cautious`` reading is for a design that a larger sample of races has already tuned, which
@@ -52,22 +52,26 @@ def _errors(problem: Problem, tally: Tally, stays: Floats, *, cautious: bool = F
         chi2, freedom = weights @ (stay - common) ** 2, len(stay) - 1
         real = max(chi2 - freedom - np.sqrt(2 * freedom), 0) / weights.mean() / len(stay)
         stay = common + (stay - common) * real / (real + 1 / weights)
-    return shares - stay[problem.owner]
+    return shares - (gains * stay)[problem.owner]
 
 
 class Corrector:
-    """Newton steps with one Jacobian, shortened at any node where they are seen to overshoot."""
+    """Newton steps with one Jacobian, shortened at any node where they are seen to overshoot.
+
+    The Jacobian is that of visits from a fresh start. Where real visits respond less to the noise,
+    ``gains`` has the factor by which a node's error in time must be magnified.
+    """
 
     def __init__(self, problem: Problem, stays: Floats, jacobian: Floats) -> None:
         self.problem, self.stays, self.inverse = problem, stays, np.linalg.pinv(jacobian)
-        self.damping = np.ones(len(stays))
+        self.damping, self.gains = np.ones((2, len(stays)))
         self.clear_errors = np.zeros(
             len(problem.probabilities)
         )  # the last ones, where beyond chance
 
     def __call__(self, log_eta: Floats, tally: Tally, *, cautious: bool = False) -> Floats:
         problem, last = self.problem, self.clear_errors
-        errors = _errors(problem, tally, self.stays, cautious=cautious)
+        errors = _errors(problem, tally, self.stays, self.gains, cautious)
 
         def dot(first: Floats, second: Floats) -> Floats:
             return np.bincount(problem.owner, problem.probabilities * first * second).astype(
@@ -83,5 +87,5 @@ class Corrector:
         self.clear_errors = errors * clear[problem.owner]
         step = self.inverse @ (errors * self.damping[problem.owner])
         # A well is exponentially sensitive to η, and a hill only logarithmically.
-        longest = np.where(problem.nu >= 0, 0.3, 2.0)[problem.owner]
+        longest = np.where(problem.nu[problem.owner] >= 0, 0.3, np.maximum(2.0, -0.1 * log_eta))
         return limited(log_eta - step / max(1.0, np.abs(step / longest).max()))

@@ -15,11 +15,11 @@ from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._design.sampling import Sampler
 from noisynet_core._escapes.effort import rough_log_time
 from noisynet_core._escapes.exact.quick import quick_race
-from noisynet_core._networks.connection import passage_time
+from noisynet_core._networks.connection import FINISH, passage_time
 from noisynet_core._networks.equations import effective_nu, jitter
-from noisynet_core._networks.prediction import FINISH
 
-LEAST_NOISE, MOST_NOISE = 1e-60, 0.2
+LEAST_NOISE, MOST_NOISE = 1e-100, 0.2
+DEEPEST = -np.log(LEAST_NOISE) - 15  # e-folds that a visit may take, with room for rarer exits
 _USUAL_STAY = 50.0  # long enough that a passage is a small part of it
 _LEAST_STAY = 8.0  # about what MOST_NOISE gives
 _MILD, _SEVERE = np.log(1.25), np.log(1.8)  # how much the idle edges may lengthen a wait

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import numbers
 import os
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +18,7 @@ from noisynet_core._base.display import Shown, Table, with_error
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.recording import Recording
 from noisynet_core._design import storage
+from noisynet_core._design.cone import Cone
 from noisynet_core._design.evidence import Achieved, Fit
 from noisynet_core._design.surrogates import Recorder, openings
 from noisynet_core._escapes.effort import MOST_RESULTS
@@ -180,7 +182,7 @@ class Design(Shown):
         return [
             f"Verified on {got.visits.sum():,} visits with {step}, "
             f"with {got.off_graph} jumps off the graph.",
-            f"Memory test: ε = {memory.epsilon:.2g}, p = {memory.p_value:.2g}."
+            f"Memory test at order {memory.order}: ε = {memory.epsilon:.2g}, p = {memory.p_value:.2g}."
             if memory
             else "Memory test: none is needed, as no path makes two jumps.",
             f"Halving the step changes the mean residence times by {change} % on average; the "
@@ -225,7 +227,8 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     Returns
     -------
     Design
-        With the same seed, it simulates exactly as the saved one did.
+        With the same seed, it simulates exactly as the saved one did. For ν < 0 there is a warning
+        if its times lie outside the cone of those that can be had, or are clearly not its target's.
 
     Examples
     --------
@@ -236,4 +239,14 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     >>> nc.load_design("design.json").simulate(200, rng=2) == design.simulate(200, rng=2)
     True
     """
-    return Design(**storage.read(path))
+    design = Design(**storage.read(path))
+    scale, tolerance = design.time_scale, design.residence_tolerance
+    cone = Cone(design.chain, design.chain.residence * scale, design.network)
+    if outside := cone.above_ceilings(scale):
+        remedy = "use a larger time_scale" if design.fit else cone.remedy()
+        message = f"in {path}, {outside[0]}. Make the design again, and {remedy}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    elif design.converged and (short := cone.shortened(scale, tolerance)):
+        message = f"in {path}, {short[0]}. Make the design again, which will allow for that"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return design

@@ -1,5 +1,8 @@
 """Sampling each node on its own, so that one the chain rarely visits is measured like the rest.
 
+A visit from a fresh start is like any other, unless the remainder of an exit's last use may start
+the escape. Such a node is sampled along whole paths, as they return to it.
+
 A sample is cut into batches of a fixed size, each with its own seed. So it is the same whether
 they run here, on threads or on a cluster.
 """
@@ -17,13 +20,16 @@ from noisynet_core._chains.memory import Memory
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._escapes.pace import Step
 from noisynet_core._escapes.race import Race
+from noisynet_core._itineraries.itinerary import Itinerary
+from noisynet_core._networks.connection import FINISH
 from noisynet_core._networks.equations import effective_nu
 from noisynet_core._networks.network import Network
-from noisynet_core._networks.prediction import FINISH
+from noisynet_core._networks.remainders import Remainders, remainders_of, typical_visits
 from noisynet_core._networks.walks import run_walks
 
 _RACES, _EPOCHS = 100_000, 20_000  # in a batch
 _MEMORY_WALK = 4  # visits
+_MOST_ORDERS = 4
 
 Draw = Callable[[int, int, int | None], tuple[Ints, Floats]]  # from a size, a seed and threads
 
@@ -66,10 +72,18 @@ def _races(
 
 
 def _epochs(
-    network: Network, node: int, step: Step, size: int, seed: int, threads: int | None
+    remainders: Remainders, node: int, step: Step, size: int, seed: int, threads: int | None
 ) -> tuple[Ints, Floats]:
-    starts, quotas = np.full(size, node), np.full(size, 1)
-    run = run_walks(network, starts, quotas, step, VISIT_RADIUS, seed, threads)
+    settings = step, VISIT_RADIUS, np.random.default_rng(seed), threads
+
+    def walk(paths: int, visits: int) -> Itinerary:
+        return run_walks(
+            remainders.network, np.full(paths, node), np.full(paths, visits), *settings
+        )
+
+    run = (
+        typical_visits(remainders, node, size, walk) if node in remainders.nodes else walk(size, 1)
+    )
     here = run.source == node  # under strong noise a walk can arrive at another node instead
     return run.target[here], run.duration[here]
 
@@ -111,19 +125,29 @@ class Sampler:
         """``n`` visits of the full network at each node, added to ``tally`` if one is given."""
         problem = self.problem
         tally, step = tally or Tally.empty(problem), step or problem.step
-        draws: list[Draw] = [partial(_epochs, network, j, step) for j in problem.active.tolist()]
+        remainders = remainders_of(network)
+        draws: list[Draw] = [partial(_epochs, remainders, j, step) for j in problem.active.tolist()]
         for size in self._add(tally, draws, n, _EPOCHS):
             self.report(size)
         return tally
 
     def memory(self, network: Network, n: int) -> Memory | None:
-        """The memory test, on about ``n`` visits a node; None if no walk makes two jumps."""
-        problem = self.problem
-        starts = np.repeat(problem.active, problem.sizes(max(1, n // _MEMORY_WALK)))
-        quotas = np.full(len(starts), _MEMORY_WALK)
+        """The memory test, on about ``n`` visits a node; None if no walk makes two jumps.
+
+        Where a remainder may decide a choice, the test looks as far back as that choice was last
+        made, and the result is that of the order with the clearest memory.
+        """
+        problem, remainders = self.problem, remainders_of(network)
+        length, orders = _MEMORY_WALK, 1
+        if (np.bincount(problem.ends[0])[remainders.nodes] > 1).any():
+            length, orders, n = remainders.walk_length, min(remainders.jumps, _MOST_ORDERS), 4 * n
+        starts = np.repeat(problem.active, problem.sizes(max(1, n // length)))
+        quotas = np.full(len(starts), length)
         settings = problem.step, VISIT_RADIUS, self.rng, problem.threads
         run = run_walks(network, starts, quotas, *settings)
-        return run.memory() if (np.diff(run.path) == 0).any() else None
+        orders = min(orders, np.bincount(run.path).max() - 1)
+        tests = [run.memory(order) for order in range(1, orders + 1)]
+        return min(tests, key=lambda test: test.p_value, default=None)
 
     def _add(self, tally: Tally, draws: list[Draw], n: int | Ints, batch: int) -> Iterator[int]:
         """Add each node's sample to the tally, and yield each batch's size."""

@@ -6,6 +6,9 @@
 
 A verification on fresh random numbers follows. If it fails, its sample corrects the design and a
 new verification is run.
+
+Among saddles, `cone` says how much longer the first two models' visits must be than the target,
+since those start afresh. It also knows the targets that cannot be met, and they get a short search.
 """
 
 import warnings
@@ -17,7 +20,8 @@ from noisynet_core._base.checks import Floats
 from noisynet_core._base.running import as_executor, progress, thread_count
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._design import correcting, verifying
-from noisynet_core._design.first_guess import LEAST_NOISE, Guess, NodeModel
+from noisynet_core._design.cone import Cone
+from noisynet_core._design.first_guess import DEEPEST, LEAST_NOISE, Guess, NodeModel
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._design.result import Design
 from noisynet_core._design.sampling import Sampler, Tally
@@ -29,6 +33,7 @@ MOST_EDGES = 2000
 _PASSES = 2.0  # the whole search, in multiples of one verification
 _ATTEMPTS = 3
 _FEWEST = 400  # visits a node
+_SHORT_SEARCH = 16  # a target that cannot be met gets samples smaller by this factor
 
 
 def design_chain(
@@ -62,14 +67,21 @@ def design_chain(
     _refuse_if_endless(problem, guess.stays, least)
     n = _sample_size(problem, guess.stays, least)
     target = verifying.Target(problem, problem.stays * scale, *tolerances)
+    cone = _cone(problem, guess.stays, problem.network(np.exp(guess.log_eta)))
+    # The nodes made for a recording are not its states, and only the whole is judged.
+    obstacles = [] if problem.compensated else cone.obstacles(scale, residence_tolerance)
+    if obstacles:
+        n = max(n // _SHORT_SEARCH, _FEWEST)
     with progress(round(_PASSES * n * problem.shares.sum()), "visit", "design") as bar:
         sampler = Sampler(problem, model.passage, rng, bar.update, executor)
-        log_eta, tally = _search(model, guess, target, sampler, n)
+        log_eta, tally = _search(model, guess, cone, target, sampler, n, hopeless=bool(obstacles))
         network = problem.network(np.exp(log_eta))
         achieved, halved = verifying.complete(target, sampler, network, tally, n)
     if dt is not None:
         stepping.warn_of_bias(network, dt, problem.active)
-    shortfalls = verifying.shortfalls(target, tally, halved, achieved, advice)
+    if cone.nodes:
+        advice = cone.remedy() if cone.gains.max() > 1 else f"{advice}; or {cone.remedy()}"
+    shortfalls = obstacles or verifying.shortfalls(target, tally, halved, achieved, advice)
     return Design(
         network=network,
         chain=chain,
@@ -136,6 +148,12 @@ def _problem(
     return problem
 
 
+def _cone(problem: Problem, stays: Floats, network: Network) -> Cone:
+    by_state = np.full(len(problem.chain.states), np.inf)
+    by_state[problem.active] = stays
+    return Cone(problem.chain, by_state, network)
+
+
 def _steps(problem: Problem, stays: Floats) -> Floats:
     """About how many steps a visit to each node takes."""
     network = problem.network(np.clip(1 / stays, LEAST_NOISE, 0.02)[problem.owner])
@@ -153,7 +171,11 @@ def _refuse_if_endless(problem: Problem, stays: Floats, n: float) -> None:
         f"at state {problem.chain.states[problem.active[node]]!r}",
         "Use a smaller time_scale or wider tolerances, or treat that state as absorbing.",
     )
-    if (-problem.nu * stays).max() > -np.log(LEAST_NOISE) - 15:
+    if (-problem.nu * stays).max() > DEEPEST:
+        cone = _cone(problem, stays, problem.network(np.zeros(len(problem.probabilities))))
+        outside = cone.above_ceilings(stays[0] / problem.stays[0])
+        if outside and not problem.compensated:
+            raise ValueError(f"{outside[0]}; {cone.remedy()}")
         raise ValueError(
             f"a residence time of {stays.max():.3g} at nu={problem.nu.min():g} needs noise below "
             f"{LEAST_NOISE:g}; use nu=0, or a smaller time_scale"
@@ -226,10 +248,22 @@ def _by_races(
 
 
 def _search(
-    model: NodeModel, guess: Guess, target: verifying.Target, sampler: Sampler, n: int
+    model: NodeModel,
+    guess: Guess,
+    cone: Cone,
+    target: verifying.Target,
+    sampler: Sampler,
+    n: int,
+    *,
+    hopeless: bool,
 ) -> tuple[Floats, Tally]:
     """The best amplitudes found, and their verification."""
-    problem, (log_eta, corrected) = model.problem, _by_races(model, guess, sampler, n)
+    problem, fresh_stays = model.problem, cone.fresh_stays[model.problem.active]
+    fresh = guess if np.allclose(fresh_stays, guess.stays) else model.solve(fresh_stays)
+    log_eta, corrected = _by_races(model, fresh, sampler, n)
+    if hopeless:
+        return log_eta, sampler.epochs(problem.network(np.exp(log_eta)), n)
+    corrected.stays, corrected.gains = guess.stays, cone.gains[problem.active]
     for _ in range(6):
         tally = sampler.epochs(problem.network(np.exp(log_eta)), n // 12)
         if correcting.agrees(problem, tally, guess.stays):

@@ -66,6 +66,11 @@ def _read_statistics(saved: dict[str, Any], n: int) -> dict[str, Any]:
     return found | {"dt": float(saved["dt"]), "visits": checks.frozen(found["visits"].astype(int))}
 
 
+def _memory(test: Memory) -> dict[str, Any]:
+    """The test's fields. A missing ``order`` is 1."""
+    return {name: value for name, value in asdict(test).items() if (name, value) != ("order", 1)}
+
+
 def _fit(fit: Fit | None) -> dict[str, Any]:
     """The key ``fit``, and ``dependence`` if that was measured.
 
@@ -134,7 +139,7 @@ def write(
         "achieved": {
             **_statistics(achieved),
             "off_graph": achieved.off_graph,
-            "memory": asdict(achieved.memory) if achieved.memory else None,
+            "memory": _memory(achieved.memory) if achieved.memory else None,
             "half_step": _statistics(achieved.half_step),
         },
         **_fit(design["fit"]),

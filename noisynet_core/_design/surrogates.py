@@ -14,7 +14,7 @@ from noisynet_core._chains.recording import Recording
 from noisynet_core._escapes.pace import Step
 from noisynet_core._itineraries.itinerary import Itinerary
 from noisynet_core._networks.network import Network
-from noisynet_core._networks.walks import run_walks
+from noisynet_core._networks.walks import settled_walks
 
 RECORD = 1000  # visits, or more where there would be over _MOST_RECORDS
 _MOST_RECORDS = 256
@@ -51,7 +51,8 @@ class Recorder:
 
     def walks(self, starts: Ints, epochs: int) -> Itinerary:
         settings = Step(self.dt), self.tolerance, self.rng, self.threads
-        return run_walks(self.network, starts, np.full(len(starts), epochs), *settings)
+        quotas = np.full(len(starts), epochs)
+        return settled_walks(self.network, starts, quotas, *settings, keep_starts=True)
 
     def record(
         self, visits: int, opening: Floats, longest: int | None = None, unit: str | None = None

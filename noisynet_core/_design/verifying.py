@@ -102,7 +102,7 @@ def complete(
 def shortfalls(
     target: Target, tally: Tally, halved: Tally, achieved: Achieved, advice: str
 ) -> list[str]:
-    """Each way in which the design fails, with what to change. ``advice`` is on the time scale."""
+    """Each way in which the design fails, with what to change. ``advice`` says what to try."""
     problem, found = target.problem, []
     states = problem.chain.states
     by_node = target.estimates(tally)
@@ -115,9 +115,7 @@ def shortfalls(
         found.append(f"{achieved.off_graph} jumps left the graph: {advice}.")
     memory = achieved.memory
     if memory and memory.p_value <= 1e-3 and memory.epsilon > 4 * memory.epsilon_se:
-        found.append(
-            f"The jumps have memory (ε = {memory.epsilon:.2g}): use a nu closer to 0, or {advice}."
-        )
+        found.append(f"The jumps have memory (ε = {memory.epsilon:.2g}): {advice}.")
     if not found:
         remedy = "leave dt out, or use a shorter one" if problem.step.dt else advice
         for node in np.flatnonzero(target.worst(halved, -4) > 1):

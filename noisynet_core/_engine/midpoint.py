@@ -14,14 +14,19 @@ cube. This supplies the term that the plain rule lacks for weak order two. It al
 variable's square its exact time average, whatever the steps, so that idle edges shift ν by the
 right amount. The hidden jitter would also make that shift fluctuate, which matters over a long
 visit. A random term of the same variance stands in for that.
+
+The rule multiplies a decaying variable by (1 + J h/2)/(1 - J h/2), which tends to -1 for a long
+step, where the truth is exp(J h). Ordinary noise hides the difference. But an edge with very low
+noise may still hold a remainder of its last use when the path returns, and that starts its next
+escape. So such a *faint* edge takes the exact step for its J, which costs about half as much again.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from noisynet_core._base.checks import Floats
-from noisynet_core._engine import field, normals, simd
+from noisynet_core._base.checks import Floats, Ints
+from noisynet_core._engine import field, linear_step, normals, simd
 from noisynet_core._engine.compiling import helper
 from noisynet_core._engine.simd import load, store
 
@@ -29,12 +34,13 @@ from noisynet_core._engine.simd import load, store
 class StepRates(NamedTuple):
     """How many steps a unit of time needs, and what the idle edges do meanwhile.
 
-    The arrays give a value for each node, which holds while the path is there.
+    The first three arrays give a value for each node, which holds while the path is there.
     """
 
     resting: Floats
     idle: Floats  # the mean of Σy² over the other nodes' edges
     idle_noise_std: Floats  # the standard deviation of its integral over a unit of time
+    is_faint: Ints  # for each edge, 1 if it takes the exact step
     edges: float  # the steps that each unit of Σy² beyond ``idle`` adds
     nodes: float  # the same for (Σp²)² - Σp⁴, which is 0 unless two nodes are active
     shortest: float  # no step is shorter
@@ -92,6 +98,16 @@ def finish_edge(c: Cells, row: int, y: Any, growth: Any, h: Any) -> Any:
 
 
 @helper
+def finish_faint_edge(
+    c: Cells, row: int, y: Any, growth: Any, h: Any, normal: Any, kick: Any
+) -> Any:
+    """As `finish_edge`, but with the exact step for this J; ``kick`` is η √h."""
+    slope = load(c.slope, row) + growth
+    store(c.slope, row, slope)
+    return linear_step.advance(y, slope * h, normal, kick)
+
+
+@helper
 def step(
     f: field.Field, rates: StepRates, x: Floats, c: Cells, noise: normals.Singles, row: int, h: Any
 ) -> Any:
@@ -121,7 +137,12 @@ def step(
         square, out = load(c.square, j), zero
         for edge in range(f.first_edge[j], f.first_edge[j + 1]):
             k, to, B = nodes + edge, f.target[np.uint64(edge)], f.B[np.uint64(edge)]
-            store(x, k, finish_edge(c, k, load(x, k), linear_y + square * B, h))
+            y, growth = load(x, k), linear_y + square * B
+            if rates.is_faint[np.uint64(edge)]:
+                kick = root * (2.0 * f.kick[np.uint64(edge)])
+                store(x, k, finish_faint_edge(c, k, y, growth, h, load(noise, row + k), kick))
+            else:
+                store(x, k, finish_edge(c, k, y, growth, h))
             out = out + load(c.square, k) * load(c.middle, to)
             store(c.source, to, load(c.source, to) + load(c.square, k) * square)
         store(c.slope, j, out)

@@ -22,14 +22,17 @@ Words = NDArray[np.uint64]
 Singles = NDArray[np.float32]
 
 
-def _fit(function: Callable[..., Any], degree: int, low: float, high: float) -> tuple[float, ...]:
+def fit_polynomial(
+    function: Callable[..., Any], degree: int, low: float, high: float
+) -> tuple[float, ...]:
+    """The coefficients, in single precision, of a polynomial close to the function."""
     series = Chebyshev.interpolate(function, degree, domain=[low, high])
     return tuple(float(np.float32(c)) for c in series.convert(kind=Polynomial).coef)
 
 
-_LOG = _fit(lambda t: -2 * np.log1p(t) / t, 7, 0.5**0.5 - 1, 2**0.5 - 1)
-_SIN = _fit(lambda s: np.sinc(np.sqrt(s) / np.pi), 4, 0, (np.pi / 2) ** 2)
-_COS = _fit(lambda s: np.cos(np.sqrt(s)), 4, 0, (np.pi / 2) ** 2)
+_LOG = fit_polynomial(lambda t: -2 * np.log1p(t) / t, 7, 0.5**0.5 - 1, 2**0.5 - 1)
+_SIN = fit_polynomial(lambda s: np.sinc(np.sqrt(s) / np.pi), 4, 0, (np.pi / 2) ** 2)
+_COS = fit_polynomial(lambda s: np.cos(np.sqrt(s)), 4, 0, (np.pi / 2) ** 2)
 _ROOT_HALF = int(np.float32(0.5**0.5).view(np.int32))
 _LOG_FOUR = float(np.log(4))
 
@@ -68,7 +71,7 @@ def uniform(streams: Words, lane: int) -> float:
 
 
 @helper
-def _quartic(c: Any, x: Any) -> Any:
+def quartic(c: Any, x: Any) -> Any:
     return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * c[4])))
 
 
@@ -106,8 +109,8 @@ def transform(noise: Singles, row: int) -> None:
     """Turn the raw pair at an even row into two normals."""
     radius, angle = _radius(simd.bits_of(load(noise, row))), load(noise, row + 1)
     square = angle * angle
-    store(noise, row, radius * _quartic(_COS, square))
-    store(noise, row + 1, radius * (angle * _quartic(_SIN, square)))
+    store(noise, row, radius * quartic(_COS, square))
+    store(noise, row + 1, radius * (angle * quartic(_SIN, square)))
 
 
 @helper

@@ -142,6 +142,7 @@ def _conversion(instruction: str, dtype: Any) -> Any:
 low_half = _conversion("trunc", types.int32)
 to_single = _conversion("sitofp", types.float32)
 to_double = _conversion("fpext", types.float64)
+round_to_single = _conversion("fptrunc", types.float32)
 bits_of = _conversion("bitcast", types.int32)
 single_from_bits = _conversion("bitcast", types.float32)
 

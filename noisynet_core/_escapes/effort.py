@@ -53,5 +53,6 @@ def rough_log_time(nu: Floats, eta: Floats) -> Floats:
     noise = np.maximum(eta, 1e-150)
     s, rate = barrier_square(nu), np.maximum(np.abs(nu), 1e-9 * noise)
     barrier = np.maximum(s * (nu - s + s * s / 3), 0) / noise**2
-    wait = np.where(nu < 0, np.log1p(1.2 * rate / noise) / rate, 1 / (noise / 1.3 + rate / 4))
+    e_folds = np.logaddexp(0, np.log(1.2 * rate) - np.log(np.where(eta > 0, eta, 1)))
+    wait = np.where(nu < 0, e_folds / rate, 1 / (noise / 1.3 + rate / 4))
     return np.where((eta > 0) & (nu < 1), barrier + np.log(wait), np.inf)

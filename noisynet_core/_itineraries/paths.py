@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from noisynet_core._engine.simd import LANES
 from noisynet_core._engine.walk import Job
 from noisynet_core._itineraries.graph import Graph, index_of
 from noisynet_core._itineraries.itinerary import Itinerary
+
+_COLUMNS = ("source", "target", "duration", "path")
 
 
 def plan_paths(
@@ -42,3 +45,18 @@ def finished_itinerary(graph: Graph, job: Job, **settings: Any) -> Itinerary:
         path=frozen(np.cumsum(job.opens_path) - 1),
         **settings,
     )
+
+
+def visits_of(run: Itinerary, kept: Ints) -> Itinerary:
+    """The visits at some positions, which are in order. The paths are numbered afresh."""
+    columns = {name: getattr(run, name)[kept] for name in _COLUMNS}
+    columns["path"] = np.unique(columns["path"], return_inverse=True)[1]
+    return replace(run, **{name: frozen(values) for name, values in columns.items()})
+
+
+def joined(runs: list[Itinerary]) -> Itinerary:
+    """The paths of several runs of one model, one run after another."""
+    columns = {name: np.concatenate([getattr(run, name) for run in runs]) for name in _COLUMNS}
+    opens_path = np.concatenate([np.diff(run.path, prepend=-1) != 0 for run in runs])
+    columns["path"] = np.cumsum(opens_path) - 1
+    return replace(runs[0], **{name: frozen(values) for name, values in columns.items()})

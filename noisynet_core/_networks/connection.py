@@ -11,6 +11,8 @@ from noisynet_core._base.checks import Floats
 from noisynet_core._escapes.effort import barrier_square
 from noisynet_core._networks.equations import Equations, drift
 
+FINISH = 0.5  # the size of an edge's variable at which its race ends and the passage begins
+PASSAGE = 2.5  # the time from there to the next node, with the paper's constants
 _SOURCE, _TARGET = np.eye(3)[:2]
 
 

@@ -7,34 +7,41 @@ along the winning edge, from the race's finishing line to the next node's ball.
 
 A race with one or two exits is solved. With more, plain races are simulated if they are quick, and
 splitting takes over behind high barriers, and for any exit that plain races seldom see.
+
+A race starts from 0. So it says nothing of a node at which the remainder of an edge's last use may
+start the escape. Such a node is simulated, with the part of the network that is close enough to it.
 """
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats, Seed
 from noisynet_core._escapes import splitting
-from noisynet_core._escapes.effort import LOG_LONGEST, barrier_square, power_of_ten
+from noisynet_core._escapes.effort import barrier_square, power_of_ten
 from noisynet_core._escapes.exact.coupled import RELATIVE_GOAL
 from noisynet_core._escapes.exact.mesh import gauss
+from noisynet_core._escapes.pace import Step
 from noisynet_core._escapes.race import Race
-from noisynet_core._itineraries.graph import MOST_MATRIX_NODES, check_matrix_size
+from noisynet_core._itineraries.graph import check_matrix_size
+from noisynet_core._itineraries.itinerary import Itinerary
 from noisynet_core._itineraries.prediction import Prediction, notes_on
-from noisynet_core._networks.connection import passage_time
+from noisynet_core._networks.connection import FINISH, passage_time
 from noisynet_core._networks.equations import (
     Equations,
     check_tolerance,
     effective_nu,
-    rough_log_stays,
 )
+from noisynet_core._networks.long_visits import is_too_deep
 from noisynet_core._networks.rare_exits import decided_square, exit_rates
+from noisynet_core._networks.remainders import REMAINDER, Remainders, remainders_of, typical_visits
+from noisynet_core._networks.walks import run_walks
 
-FINISH = 0.5  # where the race ends and the passage begins
 HIGH_BARRIER = 3.0  # in e-folds; from here on splitting is quicker than plain races
+_RACES_PER_VISIT = 10  # a node that must be simulated gets fewer samples by this factor
 _SELDOM = 0.004  # 100,000 races give a smaller probability to worse than 5%
 
 
@@ -72,25 +79,6 @@ def barriers(network: Equations) -> tuple[Floats, Floats, Floats]:
         (top * in_network / (variance + wavering)) @ weights,
         (top * in_network / variance) @ weights,
     )
-
-
-def _is_too_deep(barrier: Floats, exits: Any) -> Any:
-    return barrier > np.where(exits <= 2, LOG_LONGEST, splitting.DEEPEST_WELL)
-
-
-def remedy_for_long_stays(network: Equations, log_stay: float) -> str:
-    """What to do about a residence time too long to simulate: predict it, if that would work."""
-    if math.isinf(log_stay):
-        return "Give one of its edges some noise, and a nu below 1."
-    log_stays = rough_log_stays(network)
-    exits = np.bincount(network._ends[0], network.eta > 0, len(network.nodes))
-    if (
-        not (_is_too_deep(log_stays, exits) & np.isfinite(log_stays)).any()
-        and len(network.nodes) <= MOST_MATRIX_NODES
-        and barrier_square(network.nu[network.eta > 0]).max() < 0.9 * FINISH**2
-    ):
-        return "Use Network.predict, which reaches such times quickly; or raise eta or lower nu."
-    return "Raise eta, or lower nu."
 
 
 def _split_all(race: Race, samples: int, rng: np.random.Generator) -> _Outcome:
@@ -136,6 +124,26 @@ def _simulate(race: Race, samples: int, rng: np.random.Generator) -> _Outcome:
     return _Outcome(run.mean, run.mean_se, shares / shares.sum(), shares_se, doubts)
 
 
+def _with_remainders(
+    remainders: Remainders, node: int, tolerance: float, samples: int, rng: np.random.Generator
+) -> _Outcome:
+    """A node's whole visits. The probabilities are of each node of the network."""
+    part, nodes = remainders.surroundings(node)
+    place = int(np.searchsorted(nodes, node))
+
+    def walk(paths: int, visits: int) -> Itinerary:
+        starts, quotas = np.full(paths, place), np.full(paths, visits)
+        return run_walks(part, starts, quotas, Step(), tolerance, rng, None)
+
+    run = typical_visits(remainders, place, max(samples // _RACES_PER_VISIT, 100), walk)
+    (mean, mean_se), (shares, shares_se) = run._residence, np.zeros((2, len(remainders.depth)))
+    shares[nodes], shares_se[nodes] = run._exits(place)
+    doubts = [f"{REMAINDER}. So its values come from a simulation of the nodes around it"]
+    if not shares[nodes[part._ends[1, part._ends[0] == place]]].all():
+        doubts.append(f"an exit that {len(run.source):,} visits never took is given as 0")
+    return _Outcome(mean[place], mean_se[place], shares, shares_se, doubts)
+
+
 def _rounded(values: Floats) -> tuple[float, ...]:
     """The values without their rounding errors, so that equal nodes and exits are seen to be so."""
     return tuple(float(f"{value:.12g}") for value in values)
@@ -166,10 +174,15 @@ def predict(network: Equations, tolerance: float, samples: int, rng: Seed) -> Pr
             return _solve(race)
         return (_split_all if is_deep else _simulate)(race, samples, generator)
 
-    for node in np.unique(source[eta > 0]):
+    remainders = remainders_of(network)
+    for node in remainders.nodes.tolist():
+        found = _with_remainders(remainders, node, tolerance, samples, generator)
+        mean[node], mean_se[node], matrix[node], matrix_se[node], doubts[node] = found
+
+    for node in np.setdiff1d(source[eta > 0], remainders.nodes):
         out = np.flatnonzero((source == node) & (eta > 0))
         passages = np.array([passage(value) for value in network.nu[out]])
-        if _is_too_deep(barrier[out].min(), len(out)):
+        if is_too_deep(barrier[out].min(), len(out)):
             raise ValueError(
                 f"the residence time at node {network.nodes[node]!r} is about "
                 f"{power_of_ten(barrier[out].min())}, and predict stops near 1e280, or 1e100 "

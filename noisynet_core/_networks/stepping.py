@@ -23,6 +23,7 @@ from noisynet_core._networks.equations import (
 
 _SHORTEST = 0.05  # with the paper's constants
 _MIXING = 10.0
+_FAINT = 1e-4  # any higher noise hides what the midpoint rule leaves of an edge's last use
 _SLOWEST_RATE = 1e-11  # a growth rate is a difference of numbers near 1, good to 1e-16
 
 
@@ -38,6 +39,15 @@ def check_step(network: Equations, dt: float | None, step_scale: float = 1.0) ->
     return step
 
 
+def _persistence(network: Equations) -> float:
+    """How much an error in Σp², left by a passage, changes the growth of the next exit.
+
+    Such an error dies at the rate 2F, and meanwhile adds B times itself to the growth rate. With
+    the paper's constants this number is a half.
+    """
+    return (1 + network.A) / (1.5 * network.F)
+
+
 def fixed_step_bias(network: Equations, dt: float) -> Floats:
     """The relative error that Euler's method makes in each node's mean residence time, roughly."""
     source, nu, log_stays = network._ends[0], effective_nu(network), rough_log_stays(network)
@@ -45,7 +55,9 @@ def fixed_step_bias(network: Equations, dt: float) -> Floats:
     response = np.where(ratio > 0, 0.5 + ratio / 2, 1 / (2 + np.abs(ratio)))  # η d(log T)/dν
     shift = np.abs(effective_nu(network, dt) - nu) * response / np.maximum(network.eta, 1e-150)
     growth = np.abs(nu) / 2 + 0.75 * np.maximum(-nu, 0) ** 3  # the cube is for lift-off
-    bias = shift + dt * (growth + 7 * np.exp(-log_stays[source]))  # the last is the passage's lag
+    # In steps: the passage's lag, or the head start that its error in Σp² gives the next exit.
+    lag = np.maximum(7, 2 * _persistence(network) / np.maximum(network.F / 0.75, -nu))
+    bias = shift + dt * (growth + lag * np.exp(-log_stays[source]))
     weight = np.exp(-np.minimum(effort.rough_log_time(nu, network.eta), 700))
     n = len(network.nodes)
     return np.bincount(source, weight * bias, n) / np.maximum(
@@ -87,10 +99,12 @@ def pace_of(network: Equations, scale: float, tolerance: float = 0.5) -> StepRat
     room = math.sqrt(max(tolerance**2 - rms_distance_from_node(network) ** 2, 0))
     resting += 3 * max(0, 7 - room / max(network.eta.max(), network.eta_p, 1e-99))
     stiffness = max(1 - 1.5 * nu.min(), 1, (1 + A) / 1.5, C / 2, D / 10, E / 4, F / 2, 2.5 * E / D)
+    stiffness *= math.sqrt(max(_persistence(network) * max(2.5 * E / D, 1), 1))
     return StepRates(
         resting=np.maximum(resting, _SLOWEST_RATE) / scale,
         idle=idle_sum(network, jitter(network)),
         idle_noise_std=idle_noise_std,
+        is_faint=(network.eta[edge_order(network)] < _FAINT).astype(np.int64),
         edges=pace.MOVING * stiffness / scale,
         nodes=_MIXING * stiffness / scale,
         shortest=min(_SHORTEST / stiffness, 0.5 / max(resting.max(), 1)) * scale,

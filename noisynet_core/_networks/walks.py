@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,18 @@ import numpy as np
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Ints, Seed
 from noisynet_core._base.running import progress, thread_count
+from noisynet_core._chains.matrices import closed_classes
 from noisynet_core._engine import network_steppers, normals, scheduling, simd, walk
 from noisynet_core._escapes import effort
 from noisynet_core._escapes.pace import Step
-from noisynet_core._itineraries.graph import reachable
+from noisynet_core._itineraries.graph import adjacency, reachable
 from noisynet_core._itineraries.itinerary import Itinerary
-from noisynet_core._itineraries.paths import finished_itinerary, plan_paths
+from noisynet_core._itineraries.paths import finished_itinerary, joined, plan_paths, visits_of
+from noisynet_core._itineraries.prediction import notes_on
 from noisynet_core._networks import stepping
 from noisynet_core._networks.equations import Equations, check_tolerance, rough_log_stays
-from noisynet_core._networks.prediction import remedy_for_long_stays
+from noisynet_core._networks.long_visits import remedy_for_long_stays
+from noisynet_core._networks.remainders import REMAINDER, remainders_of
 
 _LONGEST_STAY = 1e12
 _PATIENCE = 1000  # a visit this many times the longest expected means that a path is lost
@@ -47,7 +51,8 @@ def simulate_itinerary(
         remedy_for_long_stays(network, log_stays[slowest]),
         "epochs",
     )
-    result = run_walks(network, starts, quotas, step, tolerance, rng, threads)
+    settings = step, tolerance, checks.generator(rng), threads
+    result = settled_walks(network, starts, quotas, *settings, keep_starts=start is not None)
     if step.dt is not None:
         stepping.warn_of_bias(network, step.dt, np.flatnonzero(result.visits))
     if result.off_graph:
@@ -58,6 +63,48 @@ def simulate_itinerary(
             stacklevel=3,
         )
     return result
+
+
+def settled_walks(
+    network: Equations,
+    starts: Ints,
+    quotas: Ints,
+    step: Step,
+    tolerance: float,
+    rng: np.random.Generator,
+    threads: int | None,
+    *,
+    keep_starts: bool,
+) -> Itinerary:
+    """As `run_walks`, but where remainders matter, a path first runs until it has its own.
+
+    A fresh start has none, so its first visits may be several times too long. With
+    ``keep_starts``, a path is then recorded from its next visit to its start. If that does not come
+    soon, a fresh path replaces it, as it does at a node that can be left for good.
+    """
+    remainders, settings = remainders_of(network), (step, tolerance, rng, threads)
+    if not (length := remainders.walk_length):
+        return run_walks(network, starts, quotas, *settings)
+    links = adjacency(*network._ends[:, network.eta > 0], len(network.nodes))
+    unrecorded = np.where(closed_classes(links)[starts] >= 0, length, 0)
+    if not (keep_starts and unrecorded.any()):
+        run = run_walks(network, starts, quotas, *settings, unrecorded)
+    else:
+        longer = quotas + length
+        run, first = (
+            run_walks(network, starts, longer, *settings, unrecorded),
+            longer.cumsum() - longer,
+        )
+        is_back = run.source[first[:, None] + np.arange(length)] == starts[:, None]
+        first, came = first + is_back.argmax(axis=1), is_back.any(axis=1)
+        spans = [
+            np.arange(k, k + quota) for k, quota in zip(first[came], quotas[came], strict=True)
+        ]
+        parts = [visits_of(run, np.concatenate(spans))] if spans else []
+        if not came.all():
+            parts.append(run_walks(network, starts[~came], quotas[~came], *settings))
+        run = joined(parts)
+    return replace(run, notes=notes_on(network, {j: [REMAINDER] for j in remainders.nodes}))
 
 
 def _reachable(network: Equations, starts: Ints) -> Ints:
@@ -86,8 +133,12 @@ def run_walks(
     tolerance: float,
     rng: Seed,
     threads: int | None,
+    unrecorded: Ints | int = 0,
 ) -> Itinerary:
-    """One path from each of ``starts``, for its quota of visits. The settings are checked ones."""
+    """One path from each of ``starts``, for its quota of visits. The settings are checked ones.
+
+    Before those, a path makes its ``unrecorded`` visits, during which it must not be absorbed.
+    """
     threads = thread_count(threads)
     if tolerance < (distance := stepping.rms_distance_from_node(network)):
         raise ValueError(
@@ -107,7 +158,8 @@ def run_walks(
     origin = np.where(lead_in < 0, starts, network._ends[0, lead_in])
     first_edge = np.where(lead_in < 0, -1, np.argsort(stepping.edge_order(network))[lead_in])
     key = normals.new_key(checks.generator(rng))
-    job = walk.new_job(quotas, origin, lead_in >= 0, np.diff(field.first_edge) == 0, key)
+    is_absorbing = np.diff(field.first_edge) == 0
+    job = walk.new_job(quotas, origin, (lead_in >= 0) + unrecorded, is_absorbing, key)
 
     def new_lanes() -> tuple[Any, walk.Walkers]:
         cells, walkers = network_steppers.new_lanes(field)

@@ -57,6 +57,8 @@ def _not_a_list(name: str, values: Any) -> ValueError:
 def _axis(name: str, values: Any) -> NDArray[Any]:
     if not _is_name(name) or name == "rng":
         raise ValueError(f"the grid cannot have the name {name!r}; use a word other than 'rng'")
+    if np.ma.is_masked(values):
+        raise ValueError(f"grid[{name!r}] has masked values; leave them out, as .compressed() does")
     items = values if isinstance(values, Sequence) else np.array(values, dtype=object).tolist()
     if not any(all(isinstance(v, kind) for v in items) for kind in (Real | np.bool_, str)):
         raise _not_a_list(name, values)
@@ -117,4 +119,9 @@ class Task:
                 raise TypeError(
                     f"the function returned {name}={reprlib.repr(value)}; expected one real number"
                 )
-        return PointResult({k: np.asarray(v).item() for k, v in result.items()}, seconds, VERSION)
+        return PointResult({k: _number(v) for k, v in result.items()}, seconds, VERSION)
+
+
+def _number(value: Any) -> float:
+    """A plain number. A masked one is missing, whatever lies under its mask."""
+    return math.nan if np.ma.is_masked(value) else np.asarray(value).item()

@@ -5,11 +5,11 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats, Ints, Seed
 from noisynet_core._base.running import progress, thread_count
+from noisynet_core._chains.matrices import closed_classes
 from noisynet_core._engine import bridge, normals, scheduling, simd, system_stepper, walk
 from noisynet_core._escapes import effort
 from noisynet_core._escapes.pace import Step
@@ -100,8 +100,7 @@ def _starts(
     starts = _Starts(dynamics.points[nodes], nodes.copy(), np.zeros(len(nodes), np.int64))
     source, target = graph._ends
     links = adjacency(source, target, len(graph.nodes))
-    part = csgraph.connected_components(links, connection="strong")[1]
-    is_closed = ~np.isin(part, part[source[part[source] != part[target]]])
+    part = closed_classes(links)
     has_branches = len(np.unique(source)) < len(source)
     for node in np.intersect1d(nodes, target).tolist():
         paths, origins = np.flatnonzero(nodes == node), source[target == node].tolist()
@@ -115,7 +114,7 @@ def _starts(
                 begun = dynamics.distances(orbit.x, node) < tolerance
             starts.state[taking] = orbit.x[begun.argmax() if begun.any() else -1]
             starts.origin[taking], starts.lead_in[taking] = origin, 1
-        if burn_in and is_closed[node] and dynamics.unstable[part == part[node]].all():
+        if burn_in and part[node] >= 0 and dynamics.unstable[part == part[node]].all():
             starts.lead_in[paths] += _BURN_IN_WITH_BRANCHES if has_branches else _BURN_IN
     return starts
 

@@ -12,9 +12,8 @@ import numpy as np
 from noisynet_core._base.checks import Floats
 from noisynet_core._design.phases import laws
 from noisynet_core._escapes.race import Race
-from noisynet_core._networks.prediction import FINISH
+from noisynet_core._networks.connection import FINISH, PASSAGE
 
-PASSAGE = 2.5  # from the race's finish to the next node, with the paper's constants
 _HIGHEST_NOISE = 0.06
 _WELL = 0.03  # a smaller lag hardly depends on the exits, and is too small to measure cheaply
 
