@@ -117,7 +117,7 @@ class Cone:
 
     @cached_property
     def gains(self) -> Floats:
-        """The relative change in a fresh mean that moves the real one by a given relative amount."""
+        """The relative change in a fresh mean, over the change that it makes in the real one."""
         gains = np.ones(len(self.stays))
         for node in self.nodes:
             fresh = self.fresh_stays[node]
@@ -137,8 +137,8 @@ class Cone:
         return [
             f"the target for state {self.chain.states[node]!r} lies outside the cone of times that "
             f"can be had: however low the noise, its mean residence time cannot pass a ceiling of "
-            f"about {self.ceilings[node] / scale:.3g}, and {self.stays[node] / scale:.4g} is "
-            f"wanted. The visits to {self._between(node)} are too short for its exits to die away"
+            f"about {self.ceilings[node] / scale:.4g}, and {self.stays[node] / scale:.4g} is "
+            f"wanted. Its exits cannot die away while the path is at {self._between(node)}"
             for node in np.flatnonzero(self.stays > self.ceilings)
         ]
 
@@ -177,9 +177,8 @@ class Cone:
             log_wait = quick_race(nu[out], self.network.eta[out].clip(LEAST_NOISE, 1))[0]
             fresh = math.exp(log_wait) + PASSAGE
             mean = self.mean_stay(node, fresh)
-            if mean < min(
-                fresh * (1 - tolerance), self.stays[node] * (1 - tolerance - _MODEL_ERROR)
-            ):
+            least = self.stays[node] * (1 - tolerance - _MODEL_ERROR)
+            if mean < min(least, fresh * (1 - tolerance)):
                 clauses.append(
                     f"on a long path the mean residence time of state {self.chain.states[node]!r} "
                     f"is about {mean / scale:.3g} and not {self.stays[node] / scale:.4g}, since "

@@ -182,7 +182,8 @@ class Design(Shown):
         return [
             f"Verified on {got.visits.sum():,} visits with {step}, "
             f"with {got.off_graph} jumps off the graph.",
-            f"Memory test at order {memory.order}: ε = {memory.epsilon:.2g}, p = {memory.p_value:.2g}."
+            f"Memory test: ε = {memory.epsilon:.2g} at order {memory.order}, "
+            f"p = {memory.p_value:.2g}."
             if memory
             else "Memory test: none is needed, as no path makes two jumps.",
             f"Halving the step changes the mean residence times by {change} % on average; the "

@@ -77,13 +77,13 @@ def _epochs(
     settings = step, VISIT_RADIUS, np.random.default_rng(seed), threads
 
     def walk(paths: int, visits: int) -> Itinerary:
-        return run_walks(
-            remainders.network, np.full(paths, node), np.full(paths, visits), *settings
-        )
+        starts, quotas = np.full(paths, node), np.full(paths, visits)
+        return run_walks(remainders.network, starts, quotas, *settings)
 
-    run = (
-        typical_visits(remainders, node, size, walk) if node in remainders.nodes else walk(size, 1)
-    )
+    if node in remainders.nodes:
+        run = typical_visits(remainders, node, size, walk)
+    else:
+        run = walk(size, 1)
     here = run.source == node  # under strong noise a walk can arrive at another node instead
     return run.target[here], run.duration[here]
 

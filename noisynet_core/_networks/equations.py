@@ -108,6 +108,13 @@ def effective_nu(network: Equations, dt: float = 0.0) -> Floats:
     return network.nu + network.C * edges - (1 + A - network.nu) * source
 
 
+def response_to_nu(network: Equations) -> Floats:
+    """Roughly, the derivative by ν of the logarithm of each edge's mean escape time."""
+    eta = np.maximum(network.eta, 1e-150)
+    ratio = effective_nu(network) / eta
+    return np.where(ratio > 0, 0.5 + ratio / 2, 1 / (2 + np.abs(ratio))) / eta
+
+
 def rough_log_stays(network: Equations) -> Floats:
     """Roughly, the log mean residence time at each node: its quickest exit, plus the passage."""
     stays = np.full(len(network.nodes), np.inf)

@@ -214,7 +214,9 @@ class Network(Equations, Shown):
         """Simulate visits to the nodes, keeping only the node and the residence time of each.
 
         The visits are shared among about √epochs independent paths. A path that reaches a node
-        with no way out ends there, and a new path takes over its remaining visits.
+        with no way out ends there, and a new path takes over its remaining visits. Where the
+        remainder of an edge's last use may start its next escape, a path first makes some visits
+        that are not recorded, and the result's ``notes`` name the nodes.
 
         Parameters
         ----------
@@ -258,11 +260,16 @@ class Network(Equations, Shown):
 
         At a node, the outgoing edges compete as in a `Race` with the coupling C. The mean
         residence time is that race's mean time, plus the time of the passage to the next node.
-        Nothing is fitted, but the noise is taken to be low and ``nu`` small.
+        Nothing is fitted, but the noise is taken to be low and ``nu`` small. Where that or other
+        constants may put a residence time off by over 3%, the result's ``notes`` say so.
 
         A node with one or two exits is solved. With more, races are simulated if they are quick.
         Behind high barriers, and for an exit that the races seldom see, the rate is found by
         splitting, so every probability has a small relative error.
+
+        At a saddle with very low noise, the remainder of an edge's last use may start its next
+        escape, which puts a ceiling on the residence time. Such a node is simulated, along with
+        the nodes around it.
 
         Parameters
         ----------

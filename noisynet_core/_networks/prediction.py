@@ -36,6 +36,7 @@ from noisynet_core._networks.equations import (
     effective_nu,
 )
 from noisynet_core._networks.long_visits import is_too_deep
+from noisynet_core._networks.model_error import doubts_about_model
 from noisynet_core._networks.rare_exits import decided_square, exit_rates
 from noisynet_core._networks.remainders import REMAINDER, Remainders, remainders_of, typical_visits
 from noisynet_core._networks.walks import run_walks
@@ -206,6 +207,9 @@ def predict(network: Equations, tolerance: float, samples: int, rng: Seed) -> Pr
                 f"eta_p changes the rate of an exit by roughly {math.expm1(min(effect, 50)):.0%}. "
                 "That is allowed for only behind a barrier, and to leading order"
             )
+    for node, listed in doubts_about_model(network, tolerance, mean, matrix).items():
+        if node not in remainders.nodes:
+            doubts[node] += listed
     for array in mean, mean_se, matrix, matrix_se:
         checks.frozen(array)
     notes = notes_on(network, doubts)

@@ -18,8 +18,10 @@ from noisynet_core._networks.equations import (
     effective_nu,
     idle_sum,
     jitter,
+    response_to_nu,
     rough_log_stays,
 )
+from noisynet_core._networks.remainders import remainders_of
 
 _SHORTEST = 0.05  # with the paper's constants
 _MIXING = 10.0
@@ -51,13 +53,13 @@ def _persistence(network: Equations) -> float:
 def fixed_step_bias(network: Equations, dt: float) -> Floats:
     """The relative error that Euler's method makes in each node's mean residence time, roughly."""
     source, nu, log_stays = network._ends[0], effective_nu(network), rough_log_stays(network)
-    ratio = nu / np.maximum(network.eta, 1e-150)
-    response = np.where(ratio > 0, 0.5 + ratio / 2, 1 / (2 + np.abs(ratio)))  # η d(log T)/dν
-    shift = np.abs(effective_nu(network, dt) - nu) * response / np.maximum(network.eta, 1e-150)
+    shift = np.abs(effective_nu(network, dt) - nu) * response_to_nu(network)
     growth = np.abs(nu) / 2 + 0.75 * np.maximum(-nu, 0) ** 3  # the cube is for lift-off
     # In steps: the passage's lag, or the head start that its error in Σp² gives the next exit.
     lag = np.maximum(7, 2 * _persistence(network) / np.maximum(network.F / 0.75, -nu))
     bias = shift + dt * (growth + lag * np.exp(-log_stays[source]))
+    # The method overstates an idle edge's decay, and so the ceiling that a remainder sets.
+    bias += np.isin(source, remainders_of(network).nodes) * (1 + network.A) * dt / 2
     weight = np.exp(-np.minimum(effort.rough_log_time(nu, network.eta), 700))
     n = len(network.nodes)
     return np.bincount(source, weight * bias, n) / np.maximum(
