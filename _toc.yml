@@ -24,6 +24,10 @@ parts:
       - file: notebooks/12_your_own_system
       - file: notebooks/13_rare_transitions
       - file: notebooks/14_a_network_that_computes
+  - caption: The main question
+    numbered: 1
+    chapters:
+      - file: notebooks/15_the_conjecture
   - caption: Conclusion
     chapters:
       - file: book/discussion

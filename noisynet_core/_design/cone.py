@@ -28,10 +28,11 @@ from noisynet_core._networks.remainders import remainders_of
 
 # L is 1 + A times the time away, plus these. They were measured with the paper's constants.
 _LOSS_PER_VISIT, _LOSS_AT_START = 4.7, -3.4
+_MEAN_LOG_NORMAL = -(np.euler_gamma + math.log(2)) / 2  # the mean of ln|N|
 _RETURNS = 8000  # sampled at a node
 _MOST_REPEATED = 0.25  # a stronger memory may trap a path for longer than a verification looks
 _LARGEST_GAIN = 20.0
-_MODEL_ERROR = 0.03  # in a mean residence time
+_MODEL_ERROR = 0.02  # in a mean residence time
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +80,12 @@ class Cone:
         exits, cumulative = np.flatnonzero(self.chain.jumps[node]), self.chain.jumps.cumsum(axis=1)
         at = np.repeat(exits, max(_RETURNS // len(exits), 500))
         loss = np.full(len(at), _LOSS_AT_START)
-        # Gamma laws with about the right spread: 0.6 of the mean at ν = 0, and 1/λ at a saddle.
-        shapes = (1.6 + 0.8 * self.growth * np.nan_to_num(self.stays, posinf=0)) ** 2
+        # A saddle's time varies as -ln|N|/λ for a normal N, and at ν = 0 by 0.6 of its mean.
+        spreads = 1 / np.hypot(self.growth * np.nan_to_num(self.stays, posinf=0), 1.85)
         while (away := np.flatnonzero((at != node) & (loss < -math.log(LEAST_NOISE)))).size:
             here = at[away]
-            time = rng.gamma(shapes[here], 1 / shapes[here]) * self.stays[here]
+            luck = _MEAN_LOG_NORMAL - np.log(abs(rng.standard_normal(len(away))))
+            time = np.maximum(1 + spreads[here] * luck, 0.1) * self.stays[here]
             loss[away] += (1 + self.network.A) * time + _LOSS_PER_VISIT
             at[away] = (cumulative[here] > rng.random((len(away), 1))).argmax(axis=1)
         return loss.reshape(len(exits), -1)
@@ -169,16 +171,16 @@ class Cone:
         remedy = self.remedy() if clauses else ""
         return [f"{_capitalised(clause)}. {_capitalised(remedy)}." for clause in clauses]
 
-    def shortened(self, scale: float, tolerance: float) -> list[str]:
-        """A clause for each state that remainders hold clearly short of its target."""
+    def shortened(self, verified: Floats, scale: float, tolerance: float) -> list[str]:
+        """A clause for each state that remainders hold short of its target, though ``verified``."""
         clauses, nu = [], effective_nu(self.network)
         for node in self.nodes:
             out = self.network._ends[0] == node
             log_wait = quick_race(nu[out], self.network.eta[out].clip(LEAST_NOISE, 1))[0]
             fresh = math.exp(log_wait) + PASSAGE
             mean = self.mean_stay(node, fresh)
-            least = self.stays[node] * (1 - tolerance - _MODEL_ERROR)
-            if mean < min(least, fresh * (1 - tolerance)):
+            is_clear = mean < (1 - _MODEL_ERROR) * min(fresh, verified[node])
+            if is_clear and mean < (1 - tolerance) * self.stays[node]:
                 clauses.append(
                     f"on a long path the mean residence time of state {self.chain.states[node]!r} "
                     f"is about {mean / scale:.3g} and not {self.stays[node] / scale:.4g}, since "

@@ -82,6 +82,13 @@ class NodeModel:
                 matrix[out] = np.outer(by_shift, 2 * network.C * jitter(network))
             for k in out:
                 matrix[out, k] = (self._rates(node, shift, own + 0.01 * (out == k)) - base) / 0.01
+            if self.problem.nu[node] < 0:
+                # At a saddle, moving all the exits together changes the rates so little that the
+                # errors above would swamp it. So that direction is measured by itself.
+                nudge, block = -0.01 * own.max(), np.ix_(out, out)
+                together = (self._rates(node, shift, own + nudge) - base) / nudge
+                missing = together - matrix[block].sum(axis=1)
+                matrix[block] += np.outer(missing, self.problem.probabilities[out])
         return matrix
 
     def calibrate(self, log_eta: Floats, rng: np.random.Generator) -> float:

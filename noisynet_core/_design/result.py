@@ -242,12 +242,13 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     """
     design = Design(**storage.read(path))
     scale, tolerance = design.time_scale, design.residence_tolerance
+    verified = design.achieved.mean_residence
     cone = Cone(design.chain, design.chain.residence * scale, design.network)
     if outside := cone.above_ceilings(scale):
         remedy = "use a larger time_scale" if design.fit else cone.remedy()
         message = f"in {path}, {outside[0]}. Make the design again, and {remedy}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    elif design.converged and (short := cone.shortened(scale, tolerance)):
+    elif design.converged and (short := cone.shortened(verified, scale, tolerance)):
         message = f"in {path}, {short[0]}. Make the design again, which will allow for that"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return design

@@ -178,7 +178,8 @@ def _refuse_if_endless(problem: Problem, stays: Floats, n: float) -> None:
             raise ValueError(f"{outside[0]}; {cone.remedy()}")
         raise ValueError(
             f"a residence time of {stays.max():.3g} at nu={problem.nu.min():g} needs noise below "
-            f"{LEAST_NOISE:g}; use nu=0, or a smaller time_scale"
+            f"{LEAST_NOISE:g}; try a smaller time_scale"
+            + ("" if problem.compensated else f", or {cone.remedy()}")
         )
 
 

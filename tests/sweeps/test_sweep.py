@@ -177,3 +177,14 @@ def test_bad_executors(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ModuleNotFoundError, match=r"noisynet-core\[cluster\]"), executor_for("x"):
         pass
+
+
+def test_a_masked_result_is_missing_and_a_masked_axis_is_refused():
+    def mean_of_the_positive(x, rng):
+        return {"mean": np.ma.masked_less([x, 2 * x], 0).mean(), "own": np.ma.array(7, mask=x < 0)}
+
+    found = nc.sweep(mean_of_the_positive, {"x": [2.0, -1.0]}, rng=1)
+    np.testing.assert_array_equal(found["mean"], [3, np.nan])
+    np.testing.assert_array_equal(found["own"], [7, np.nan])
+    with pytest.raises(ValueError, match="masked"):
+        nc.sweep(mean_of_the_positive, {"x": np.ma.masked_less([2.0, -1.0], 0)})
