@@ -96,8 +96,8 @@ def _last_jumps(path: Ints, order: int) -> Ints:
     return np.flatnonzero(np.arange(len(path)) - np.repeat(starts, jumps) >= order)
 
 
-def memory(source: Ints, target: Ints, path: Ints, order: int = 1) -> Memory:
-    """The test, on jumps laid out as in an itinerary."""
+def memory(source: Ints, target: Ints, path: Ints, order: int = 1, *, warn: bool = True) -> Memory:
+    """The test, on jumps laid out as in an itinerary. It may ``warn`` that they are too few."""
     last, order = _last_jumps(path, order), int(order)
     exits = count_exits(source[last], target[last])
     if order == 1:
@@ -108,7 +108,7 @@ def memory(source: Ints, target: Ints, path: Ints, order: int = 1) -> Memory:
         for histories in count_histories(exits, source, last, order):
             steps.add(histories)
         p_value = steps.p_value()
-        if steps.reach < order and p_value > _FOUND_BELOW:
+        if warn and steps.reach < order and p_value > _FOUND_BELOW:
             lower = f", or order={steps.reach}" if steps.reach else ""
             warnings.warn(
                 f"{len(last):,} words are too few to test memory of order {order}: from order "

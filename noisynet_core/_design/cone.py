@@ -141,7 +141,7 @@ class Cone:
             f"can be had: however low the noise, its mean residence time cannot pass a ceiling of "
             f"about {self.ceilings[node] / scale:.4g}, and {self.stays[node] / scale:.4g} is "
             f"wanted. Its exits cannot die away while the path is at {self._between(node)}"
-            for node in np.flatnonzero(self.stays > self.ceilings)
+            for node in np.flatnonzero(self.stays > self.ceilings).tolist()
         ]
 
     def _between(self, node: int) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._base.running import as_worker
-from noisynet_core._chains.memory import Memory
+from noisynet_core._chains.memory import Memory, memory
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._escapes.pace import Step
 from noisynet_core._escapes.race import Race
@@ -146,7 +146,8 @@ class Sampler:
         settings = problem.step, VISIT_RADIUS, self.rng, problem.threads
         run = run_walks(network, starts, quotas, *settings)
         orders = min(orders, np.bincount(run.path).max() - 1)
-        tests = [run.memory(order) for order in range(1, orders + 1)]
+        jumps = run.source, run.target, run.path
+        tests = [memory(*jumps, order, warn=False) for order in range(1, orders + 1)]
         return min(tests, key=lambda test: test.p_value, default=None)
 
     def _add(self, tally: Tally, draws: list[Draw], n: int | Ints, batch: int) -> Iterator[int]:

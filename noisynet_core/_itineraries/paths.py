@@ -48,10 +48,10 @@ def finished_itinerary(graph: Graph, job: Job, **settings: Any) -> Itinerary:
 
 
 def visits_of(run: Itinerary, kept: Ints) -> Itinerary:
-    """The visits at some positions, which are in order. The paths are numbered afresh."""
+    """The visits at some positions, which keep each path together. It is numbered afresh."""
     columns = {name: getattr(run, name)[kept] for name in _COLUMNS}
-    columns["path"] = np.unique(columns["path"], return_inverse=True)[1]
-    return replace(run, **{name: frozen(values) for name, values in columns.items()})
+    columns["path"] = np.cumsum(np.diff(columns["path"], prepend=-1) != 0) - 1
+    return _with_columns(run, columns)
 
 
 def joined(runs: list[Itinerary]) -> Itinerary:
@@ -59,4 +59,10 @@ def joined(runs: list[Itinerary]) -> Itinerary:
     columns = {name: np.concatenate([getattr(run, name) for run in runs]) for name in _COLUMNS}
     opens_path = np.concatenate([np.diff(run.path, prepend=-1) != 0 for run in runs])
     columns["path"] = np.cumsum(opens_path) - 1
-    return replace(runs[0], **{name: frozen(values) for name, values in columns.items()})
+    return _with_columns(runs[0], columns)
+
+
+def _with_columns(run: Itinerary, columns: dict[str, Any]) -> Itinerary:
+    for values in columns.values():
+        frozen(values)
+    return replace(run, **columns)

@@ -24,7 +24,8 @@ from noisynet_core._networks.equations import Equations, effective_nu
 
 REMAINDER = (
     "the remainder of an edge's last use may start the next escape. If so, less noise does not "
-    "lengthen the visit, and a choice of exit tends to repeat the last one"
+    "lengthen the visit, and a choice of exits tends to repeat itself, perhaps for so long that "
+    "their probabilities depend on how the paths began"
 )
 _MOST_JUMPS = 100
 _MOST_DISTANCES = 25_000_000  # between nodes, to be held at once

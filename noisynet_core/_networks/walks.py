@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Ints, Seed
@@ -85,26 +86,35 @@ def settled_walks(
     remainders, settings = remainders_of(network), (step, tolerance, rng, threads)
     if not (length := remainders.walk_length):
         return run_walks(network, starts, quotas, *settings)
-    links = adjacency(*network._ends[:, network.eta > 0], len(network.nodes))
+    source, target = network._ends[:, network.eta > 0]
+    links = adjacency(source, target, len(network.nodes))
     unrecorded = np.where(closed_classes(links)[starts] >= 0, length, 0)
-    if not (keep_starts and unrecorded.any()):
-        run = run_walks(network, starts, quotas, *settings, unrecorded)
+    if keep_starts and unrecorded.any():
+        longer = run_walks(network, starts, quotas + length, *settings, unrecorded)
+        returned, has_returned = _from_next_return(longer, starts, quotas, length)
+        parts, fresh = [returned], ~has_returned
+        if fresh.any():
+            parts.append(run_walks(network, starts[fresh], quotas[fresh], *settings))
+        walks = np.argsort(fresh, kind="stable")  # the order in which the parts hold them
+        run = visits_of(joined(parts), np.argsort(np.repeat(walks, quotas[walks]), kind="stable"))
     else:
-        longer = quotas + length
-        run, first = (
-            run_walks(network, starts, longer, *settings, unrecorded),
-            longer.cumsum() - longer,
-        )
-        is_back = run.source[first[:, None] + np.arange(length)] == starts[:, None]
-        first, came = first + is_back.argmax(axis=1), is_back.any(axis=1)
-        spans = [
-            np.arange(k, k + quota) for k, quota in zip(first[came], quotas[came], strict=True)
-        ]
-        parts = [visits_of(run, np.concatenate(spans))] if spans else []
-        if not came.all():
-            parts.append(run_walks(network, starts[~came], quotas[~came], *settings))
-        run = joined(parts)
+        run = run_walks(network, starts, quotas, *settings, unrecorded)
     return replace(run, notes=notes_on(network, {j: [REMAINDER] for j in remainders.nodes}))
+
+
+def _from_next_return(
+    run: Itinerary, starts: Ints, quotas: Ints, spare: int
+) -> tuple[Itinerary, NDArray[np.bool_]]:
+    """Each walk's quota of visits from its first at its start, and which walks have one in time.
+
+    The walks in ``run`` are longer than their quotas by ``spare`` visits.
+    """
+    walk = np.repeat(np.arange(len(starts)), quotas + spare)
+    place = np.arange(len(walk)) - np.searchsorted(walk, walk)
+    is_back = (run.source == starts[walk])[place < spare].reshape(-1, spare)
+    has_returned, since = is_back.any(axis=1), place - is_back.argmax(axis=1)[walk]
+    kept = has_returned[walk] & (since >= 0) & (since < quotas[walk])
+    return visits_of(run, np.flatnonzero(kept)), has_returned
 
 
 def _reachable(network: Equations, starts: Ints) -> Ints:

@@ -66,7 +66,9 @@ def test_a_target_outside_the_cone_is_named_after_a_short_search(plain_loop):
         got.mean_residence_se[1], found["se"][1]
     )
     ceiling = float(re.search(r"about ([\d.]+),", design.shortfalls[0])[1])
-    assert ceiling * design.time_scale == pytest.approx(found["mean"][1], abs=4 * found["se"][1])
+    silenced = nc.Network(design.network.edges, nu=-0.1, eta=[design.network.eta[0], 1e-300])
+    run = silenced.itinerary(20_000, rng=2)
+    assert ceiling == pytest.approx(run.mean_residence[1] / run.mean_residence[0], rel=0.01)
     for nu in remedies(design.shortfalls[0]):
         assert nc.realise(chain, nu=nu, rng=1, **LOOSE).converged
 
@@ -153,7 +155,9 @@ def test_a_stored_design_that_is_wrong_opens_whole_with_a_warning(name, said, tm
     assert (tmp_path / "again.json").read_text().split()[6:] == (
         HERE / f"{name}.json"
     ).read_text().split()[6:]
-    assert design.simulate(4000, rng=1).chain().residence[1] < 0.95 * design.chain.residence[1]
+    found = design.simulate(20_000, rng=1).chain()
+    allowed = (1 - design.residence_tolerance) * design.chain.residence[1]
+    assert found.residence[1] + 4 * found.residence_se[1] < allowed
 
 
 def test_a_design_near_the_edge_that_is_right_opens_in_silence(tmp_path):
@@ -210,7 +214,14 @@ def test_a_recording_with_a_long_regular_state_is_verified_on_whole_paths(plain_
     durations = np.c_[rng.gamma(3, 1 / 3, 1500), rng.gamma(100, 0.12, 1500)].ravel()
     recording = nc.Recording("ab", np.tile([0, 1], 1500), durations)
     with warnings.catch_warnings(action="ignore"):
-        design = nc.realise(recording, match="distributions", time_scale=30, rng=1)
+        design = nc.realise(
+            recording,
+            match="distributions",
+            time_scale=30,
+            distance_tolerance=0.06,
+            probability_tolerance=0.05,
+            rng=1,
+        )
     assert design.converged
     assert remainders_of(design.network).nodes.size
     found, got = plain_loop(design, 5000), design.achieved
