@@ -59,7 +59,7 @@ def realise(
     nu : float
         For means: the regime, from -0.1 to 0.1; heteroclinic below 0, excitable above.
         For a recording, each node's ν is chosen for you. Below 0, not every target can be met: a
-        state's share of the time, multiplied by |ν|, must be under about 1.5 times the share of
+        state's share of the time, multiplied by -ν, must be under about 1.5 times the share of
         the others. For a target outside this cone, the design does not converge and says why.
     time_scale : float, optional
         Model time per unit of the data's time. By default the shortest mean residence time is 50,

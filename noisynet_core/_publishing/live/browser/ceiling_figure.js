@@ -189,7 +189,7 @@ export class CeilingFigure extends NetworkFigure {
     this.graph.draw(this.path, [this.hover, edge]);
     this.trace.draw(this.edgeNames[edge], level.eta);
     const estimate = withError(level.knownTo(SHOWN_ERROR) ? level.time.value : null, level.time.error);
-    const title = `Mean residence time at ${network.nodes[network.source[edge]]}: ${estimate}`;
+    const title = `Mean time at ${network.nodes[network.source[edge]]}: ${estimate}`;
     this.plot.draw({title, points: this.points(), present: decadesBelowOne(level.eta), most: this.reach, line: this.noiseAlone()});
   }
 
