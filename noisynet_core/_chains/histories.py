@@ -30,7 +30,7 @@ def _tally(keys: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 @dataclass(frozen=True)
-class Exits:
+class ExitCounts:
     """The last jump of each word. The exits of a node are ranked from 0, the commonest first."""
 
     node: Ints  # by word: the present node, numbered among those that occur
@@ -58,7 +58,7 @@ class Histories:
     count: Ints  # by cell: its number of words
 
 
-def count_exits(present: Ints, following: Ints) -> Exits:
+def count_exits(present: Ints, following: Ints) -> ExitCounts:
     """Count the words by their last two nodes."""
     _, node, visits = _tally(present)
     width = int(following.max()) + 1
@@ -68,10 +68,10 @@ def count_exits(present: Ints, following: Ints) -> Exits:
     first = np.cumsum(degree) - degree
     ranked = np.lexsort((-taken, source))
     rank = np.argsort(ranked) - first[source]
-    return Exits(node, rank[edge], visits, degree, first, taken[ranked], target[ranked])
+    return ExitCounts(node, rank[edge], visits, degree, first, taken[ranked], target[ranked])
 
 
-def count_histories(exits: Exits, source: Ints, last: Ints, order: int) -> Iterator[Histories]:
+def count_histories(exits: ExitCounts, source: Ints, last: Ints, order: int) -> Iterator[Histories]:
     """The histories of depths 1 to ``order``, for the words that end with the jumps ``last``."""
     of_word, node = exits.node, np.arange(len(exits.visits))
     width, most_exits = int(source.max()) + 1, int(exits.degree.max())

@@ -23,7 +23,7 @@ import numpy as np
 from scipy import special
 
 from noisynet_core._base.checks import Floats, Ints
-from noisynet_core._chains.histories import Exits, Histories
+from noisynet_core._chains.histories import ExitCounts, Histories
 
 FEWEST_SEEN = 10  # Beyond order 1, a history that is seen less often is not tested by itself.
 _LEAST_EXPECTED = 5  # The χ² law needs so large an expected count in every cell.
@@ -70,7 +70,7 @@ def _p_by_drawing(tables: list[Floats], draws: int) -> float:
     return float(1 + (total >= _statistic(tables) - 1e-9).sum()) / (1 + draws)
 
 
-def _tables(exits: Exits, histories: Histories, parents: Ints) -> Iterable[Floats]:
+def _tables(exits: ExitCounts, histories: Histories, parents: Ints) -> Iterable[Floats]:
     """The table of each of the given shorter histories, with rows and columns in node order."""
     parent = histories.parent[histories.row]
     starts, ends = parent.searchsorted(parents), parent.searchsorted(parents, "right")
@@ -93,7 +93,7 @@ def _pooled(table: Floats, fewest: int) -> Floats:
     return np.vstack([table[:kept], table[kept:].sum(0)])
 
 
-def _tables_of_step(exits: Exits, histories: Histories) -> list[Floats]:
+def _tables_of_step(exits: ExitCounts, histories: Histories) -> list[Floats]:
     """The pooled tables of the commonest histories that have two pasts and two exits."""
     parent, rank = histories.parent[histories.row], histories.rank
     split = np.bincount(histories.parent) > 1
@@ -123,7 +123,7 @@ def _p_of_step(tables: list[Floats]) -> float:
     return rough if rough >= _PLAINLY_LARGE else _p_by_drawing(tables, _DRAWS)
 
 
-def first_order_p_value(exits: Exits, histories: Histories) -> float:
+def first_order_p_value(exits: ExitCounts, histories: Histories) -> float:
     """The p-value at order 1, from the whole table of every node."""
     parents = np.flatnonzero((np.bincount(histories.parent) > 1) & (exits.degree > 1))
     tables = list(_tables(exits, histories, parents))
@@ -137,7 +137,7 @@ def first_order_p_value(exits: Exits, histories: Histories) -> float:
 class Steps:
     """The evidence of memory beyond order 1, gathered one step back at a time."""
 
-    def __init__(self, exits: Exits) -> None:
+    def __init__(self, exits: ExitCounts) -> None:
         self.exits = exits
         self.reach = 0  # the depth up to which most words have a history that could be tested
         self._p_values: list[float] = []

@@ -15,7 +15,7 @@ from __future__ import annotations
 import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints
-from noisynet_core._chains.histories import Exits, Histories
+from noisynet_core._chains.histories import ExitCounts, Histories
 
 _MOST_CONTENDERS = 24  # Only so many words, those with the largest |D|, get an error.
 _CONTENDS_WITHIN = 2.0  # A word could be the maximum if it is within so many errors of it.
@@ -25,7 +25,7 @@ _FEWEST_WORDS = 100  # With fewer words, the scatter between groups is too rough
 _LEAST_VARIANCE = 5.0  # and so it is for a count that chance would give a smaller variance.
 
 
-def _candidates(exits: Exits, histories: Histories) -> tuple[Ints, Ints, Ints]:
+def _candidates(exits: ExitCounts, histories: Histories) -> tuple[Ints, Ints, Ints]:
     """The history, exit and count of each word that may have the largest difference.
 
     A word that never occurs has a difference too. After a given history the largest of these is
@@ -58,7 +58,7 @@ def _variance_of_sum(terms: Floats, group: Ints, sizes: Ints) -> float:
     return float(((sums - share * sums.sum()) ** 2 / (1 - share)).sum())
 
 
-def epsilon(exits: Exits, histories: Histories, path: Ints) -> tuple[float, float]:
+def epsilon(exits: ExitCounts, histories: Histories, path: Ints) -> tuple[float, float]:
     """ε and its standard error, given the path that each word lies in."""
     row, rank, count = _candidates(exits, histories)
     node = histories.node[row]

@@ -5,6 +5,7 @@ The path sees the same noise as an itinerary's first. An input is a pair of arra
 ``times[k]`` to ``times[k + 1]``. The times run from 0 to infinity.
 """
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -37,6 +38,22 @@ def _push(x: Floats, values: Floats, k: int, time: float) -> None:
     nodes = len(x) - values.shape[1]
     for edge in range(values.shape[1]):
         store(x, nodes + edge, load(x, nodes + edge) + values[k, edge] * time)
+
+
+@helper
+def _finish_push(
+    x: Floats, values: Floats, k: int, h: float, rates: midpoint.StepRates, cells: midpoint.Cells
+) -> None:
+    """Add the rest of a step's input, of which half came before the step.
+
+    Over the exact step of a faint edge, an input u adds u h (exp(z) - 1)/z in all, with z = J h.
+    """
+    nodes = len(x) - values.shape[1]
+    for edge in range(values.shape[1]):
+        share, z = 0.5, cells.slope[nodes + edge, 0] * h
+        if rates.is_faint[edge] and z != 0:
+            share = math.expm1(z) / z - math.exp(z) / 2
+        store(x, nodes + edge, load(x, nodes + edge) + values[k, edge] * (h * share))
 
 
 @kernel
@@ -133,7 +150,7 @@ def _adaptive_steps(
         row = _noise_row(lanes, key, step)
         after, norm2, _ = midpoint.step(f, rates, x, cells, lanes.noise, row, simd.spread(h))
         if driven:
-            _push(x, values, k, h / 2)
+            _finish_push(x, values, k, h, rates, cells)
         if simd.lane_bits(norm2 >= BLOWN_UP):
             raise scheduling.BlowUp
         now, h = end, simd.pick(after, 0)
