@@ -19,7 +19,7 @@ import numpy as np
 from noisynet_core._base.checks import Floats
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.matrices import closed_classes, stationary_vector
-from noisynet_core._design.first_guess import DEEPEST, LEAST_NOISE
+from noisynet_core._design.first_guess import DEEPEST, LEAST_NOISE, USUAL_STAY
 from noisynet_core._escapes.exact.quick import quick_race
 from noisynet_core._networks.connection import PASSAGE
 from noisynet_core._networks.equations import effective_nu
@@ -30,8 +30,9 @@ from noisynet_core._networks.remainders import remainders_of
 _LOSS_PER_VISIT, _LOSS_AT_START = 4.7, -3.4
 _MEAN_LOG_NORMAL = -(np.euler_gamma + math.log(2)) / 2  # the mean of ln|N|
 _RETURNS = 8000  # sampled at a node
-_MOST_REPEATED = 0.25  # a stronger memory may trap a path for longer than a verification looks
+_MOST_REPEATED = 0.2  # a stronger memory may trap a path for longer than a verification looks
 _LARGEST_GAIN = 20.0
+_LEAST_GROWTH = 1e-4  # the idle edges' shift of ν is as large, so less would leave no saddle
 _MODEL_ERROR = 0.02  # in a mean residence time
 
 
@@ -131,8 +132,12 @@ class Cone:
         """A ν at which even a quick return leaves no remainder."""
         quickest = 0.25 * (1 + self.network.A) * self.stays.min()
         rate = min(quickest, DEEPEST / 2) / self.stays[np.isfinite(self.stays)].max()
-        power = 10.0 ** math.floor(math.log10(rate))
-        return f"use nu=0, or nu={-math.floor(rate / power) * power:.1g} for a network of saddles"
+        power, remedy = 10.0 ** math.floor(math.log10(rate)), "use nu=0"
+        if rate >= _LEAST_GROWTH:
+            remedy += f", or nu={-math.floor(rate / power) * power:.1g} for a network of saddles"
+        # With less growth, visits that short may need so much noise that they disturb the rest.
+        is_rushed = self.stays.min() < 0.9 * USUAL_STAY
+        return f"{remedy}, and leave time_scale out" if is_rushed else remedy
 
     def above_ceilings(self, scale: float) -> list[str]:
         """A clause for each target outside the cone. ``scale`` is the time scale."""
@@ -151,25 +156,31 @@ class Cone:
         names = [repr(self.chain.states[j]) for j in others if group[j] == group[node]]
         return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
-    def obstacles(self, scale: float, tolerance: float) -> list[str]:
-        """Each reason why no search could succeed, as a sentence with a remedy."""
-        clauses, states = self.above_ceilings(scale), self.chain.states
-        for node in [] if clauses else self.nodes:
-            fresh, exits = self.fresh_stays[node], np.flatnonzero(self.chain.jumps[node])
-            repeated = self.short_returns(node, fresh) if len(exits) > 1 else np.zeros(1)
-            if repeated.max() > _MOST_REPEATED:
+    def memories(self) -> list[str]:
+        """A clause for each state at which a remainder would often decide the choice of exit."""
+        clauses, states = [], self.chain.states
+        for node in self.nodes:
+            returns = self.short_returns(node, self.fresh_stays[node])
+            excess = returns * (1 - self._chances(node))  # over the chain's own repeats
+            if excess.max() > _MOST_REPEATED:
+                target = np.flatnonzero(self.chain.jumps[node])[excess.argmax()]
                 clauses.append(
                     f"the jumps from state {states[node]!r} would have memory: after about "
-                    f"{repeated.max():.0%} of those to {states[exits[repeated.argmax()]]!r}, the "
-                    "path is back before that exit has died away, and takes it again"
+                    f"{returns[excess.argmax()]:.0%} of those to {states[target]!r}, the path is "
+                    "back before that exit has died away, and takes it again"
                 )
-            elif self.mean_stay(node, fresh) < (1 - tolerance / 2) * self.stays[node]:
-                clauses.append(
-                    f"state {states[node]!r} would need noise below {LEAST_NOISE:g}, since quick "
-                    "returns cut so many of its visits short"
-                )
-        remedy = self.remedy() if clauses else ""
-        return [f"{_capitalised(clause)}. {_capitalised(remedy)}." for clause in clauses]
+        return clauses
+
+    def obstacles(self, scale: float, tolerance: float) -> list[str]:
+        """Each reason why no search could succeed, as a sentence with a remedy."""
+        clauses = self.above_ceilings(scale) or self.memories()
+        clauses = clauses or [
+            f"state {self.chain.states[node]!r} would need noise below {LEAST_NOISE:g}, since "
+            "quick returns cut so many of its visits short"
+            for node in self.nodes
+            if self.mean_stay(node, self.fresh_stays[node]) < (1 - tolerance / 2) * self.stays[node]
+        ]
+        return [f"{_capitalised(clause)}. {_capitalised(self.remedy())}." for clause in clauses]
 
     def shortened(self, verified: Floats, scale: float, tolerance: float) -> list[str]:
         """A clause for each state that remainders hold short of its target, though ``verified``."""

@@ -20,7 +20,7 @@ from noisynet_core._networks.equations import effective_nu, jitter
 
 LEAST_NOISE, MOST_NOISE = 1e-100, 0.2
 DEEPEST = -np.log(LEAST_NOISE) - 15  # e-folds that a visit may take, with room for rarer exits
-_USUAL_STAY = 50.0  # long enough that a passage is a small part of it
+USUAL_STAY = 50.0  # long enough that a passage is a small part of it
 _LEAST_STAY = 8.0  # about what MOST_NOISE gives
 _MILD, _SEVERE = np.log(1.25), np.log(1.8)  # how much the idle edges may lengthen a wait
 _HOPELESS = np.log(2000)  # beyond this they make a well so deep that sampling it takes hours
@@ -161,7 +161,7 @@ class NodeModel:
 
     def quickest(self) -> Guess:
         """The quickest design whose nodes disturb one another little, or as little as they can."""
-        stays = self.problem.stays * (_USUAL_STAY / self.problem.stays.min())
+        stays = self.problem.stays * (USUAL_STAY / self.problem.stays.min())
         guess = self.solve(stays)
         for _ in range(12):
             if guess.crowding <= _MILD:

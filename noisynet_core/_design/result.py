@@ -229,7 +229,8 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     -------
     Design
         With the same seed, it simulates exactly as the saved one did. For ν < 0 there is a warning
-        if its times lie outside the cone of those that can be had, or are clearly not its target's.
+        if its times lie outside the cone of those that can be had, or if remainders clearly
+        spoil its times or give its jumps memory.
 
     Examples
     --------
@@ -244,7 +245,8 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     scale, tolerance = design.time_scale, design.residence_tolerance
     verified = design.achieved.mean_residence
     cone = Cone(design.chain, design.chain.residence * scale, design.network)
-    if outside := cone.above_ceilings(scale):
+    is_means_only = design.converged and not design.fit
+    if outside := cone.above_ceilings(scale) or (is_means_only and cone.memories()):
         remedy = "use a larger time_scale" if design.fit else cone.remedy()
         message = f"in {path}, {outside[0]}. Make the design again, and {remedy}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -21,7 +21,7 @@ from noisynet_core._base.running import as_executor, progress, thread_count
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._design import correcting, verifying
 from noisynet_core._design.cone import Cone
-from noisynet_core._design.first_guess import DEEPEST, LEAST_NOISE, Guess, NodeModel
+from noisynet_core._design.first_guess import DEEPEST, LEAST_NOISE, USUAL_STAY, Guess, NodeModel
 from noisynet_core._design.problem import VISIT_RADIUS, Problem
 from noisynet_core._design.result import Design
 from noisynet_core._design.sampling import Sampler, Tally
@@ -62,7 +62,9 @@ def design_chain(
     problem, executor = _problem(chain, nu, shares, eta_p, dt, threads), as_executor(executor)
     tolerances, model = (probability_tolerance, residence_tolerance), NodeModel(problem)
     least = max(3.4 / tolerances[0] ** 2, 12.5 / tolerances[1] ** 2, _FEWEST)
-    _refuse_if_endless(problem, problem.stays * (time_scale or 50 / problem.stays.min()), least)
+    _refuse_if_endless(
+        problem, problem.stays * (time_scale or USUAL_STAY / problem.stays.min()), least
+    )
     guess, scale, advice = _first_guess(model, time_scale, rng)
     _refuse_if_endless(problem, guess.stays, least)
     n = _sample_size(problem, guess.stays, least)
@@ -176,10 +178,10 @@ def _refuse_if_endless(problem: Problem, stays: Floats, n: float) -> None:
         outside = cone.above_ceilings(stays[0] / problem.stays[0])
         if outside and not problem.compensated:
             raise ValueError(f"{outside[0]}; {cone.remedy()}")
+        remedy = "use a smaller time_scale" if problem.compensated else cone.remedy()
         raise ValueError(
             f"a residence time of {stays.max():.3g} at nu={problem.nu.min():g} needs noise below "
-            f"{LEAST_NOISE:g}; try a smaller time_scale"
-            + ("" if problem.compensated else f", or {cone.remedy()}")
+            f"{LEAST_NOISE:g}; {remedy}"
         )
 
 

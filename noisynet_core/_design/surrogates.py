@@ -14,7 +14,8 @@ from noisynet_core._chains.recording import Recording
 from noisynet_core._escapes.pace import Step
 from noisynet_core._itineraries.itinerary import Itinerary
 from noisynet_core._networks.network import Network
-from noisynet_core._networks.walks import settled_walks
+from noisynet_core._networks.remainders import remainders_of
+from noisynet_core._networks.walks import run_walks, settled_walks
 
 RECORD = 1000  # visits, or more where there would be over _MOST_RECORDS
 _MOST_RECORDS = 256
@@ -50,8 +51,12 @@ class Recorder:
     threads: int | None
 
     def walks(self, starts: Ints, epochs: int) -> Itinerary:
+        """Stretches of a long run; or, if a path can be absorbed, paths from their beginning."""
         settings = Step(self.dt), self.tolerance, self.rng, self.threads
         quotas = np.full(len(starts), epochs)
+        if len(np.unique(self.network._ends[0])) < len(self.network.nodes):
+            unvisited = remainders_of(self.network).nodes
+            return run_walks(self.network, starts, quotas, *settings, unvisited)
         return settled_walks(self.network, starts, quotas, *settings, keep_starts=True)
 
     def record(

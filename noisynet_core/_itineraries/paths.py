@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisynet_core._base.checks import Ints, frozen
 from noisynet_core._engine.simd import LANES
@@ -47,8 +48,8 @@ def finished_itinerary(graph: Graph, job: Job, **settings: Any) -> Itinerary:
     )
 
 
-def visits_of(run: Itinerary, kept: Ints) -> Itinerary:
-    """The visits at some positions, which keep each path together. It is numbered afresh."""
+def visits_of(run: Itinerary, kept: NDArray[Any]) -> Itinerary:
+    """The visits that an index picks out, keeping each path together. Those are numbered afresh."""
     columns = {name: getattr(run, name)[kept] for name in _COLUMNS}
     columns["path"] = np.cumsum(np.diff(columns["path"], prepend=-1) != 0) - 1
     return _with_columns(run, columns)

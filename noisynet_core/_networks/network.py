@@ -215,8 +215,8 @@ class Network(Equations, Shown):
 
         The visits are shared among about √epochs independent paths. A path that reaches a node
         with no way out ends there, and a new path takes over its remaining visits. Where the
-        remainder of an edge's last use may start its next escape, a path first makes some visits
-        that are not recorded, and the result's ``notes`` name the nodes.
+        remainder of an edge's last use may start its next escape, a path's first visits there are
+        not recorded, and the result's ``notes`` name the nodes.
 
         Parameters
         ----------

@@ -3,27 +3,25 @@
 import math
 import warnings
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Ints, Seed
 from noisynet_core._base.running import progress, thread_count
-from noisynet_core._chains.matrices import closed_classes
 from noisynet_core._engine import network_steppers, normals, scheduling, simd, walk
 from noisynet_core._escapes import effort
 from noisynet_core._escapes.pace import Step
-from noisynet_core._itineraries.graph import adjacency, reachable
+from noisynet_core._itineraries.graph import reachable
 from noisynet_core._itineraries.itinerary import Itinerary
-from noisynet_core._itineraries.paths import finished_itinerary, joined, plan_paths, visits_of
-from noisynet_core._itineraries.prediction import notes_on
+from noisynet_core._itineraries.paths import finished_itinerary, plan_paths
 from noisynet_core._networks import stepping
 from noisynet_core._networks.equations import Equations, check_tolerance, rough_log_stays
 from noisynet_core._networks.long_visits import remedy_for_long_stays
-from noisynet_core._networks.remainders import REMAINDER, remainders_of
+from noisynet_core._networks.remainders import remainders_of
+from noisynet_core._networks.settling import settled
 
 _LONGEST_STAY = 1e12
 _PATIENCE = 1000  # a visit this many times the longest expected means that a path is lost
@@ -77,44 +75,15 @@ def settled_walks(
     *,
     keep_starts: bool,
 ) -> Itinerary:
-    """As `run_walks`, but where remainders matter, a path first runs until it has its own.
+    """As `run_walks`, but where remainders matter, the paths are recorded once they have them."""
+    remainders = remainders_of(network)
 
-    A fresh start has none, so its first visits may be several times too long. With
-    ``keep_starts``, a path is then recorded from its next visit to its start. If that does not come
-    soon, a fresh path replaces it, as it does at a node that can be left for good.
-    """
-    remainders, settings = remainders_of(network), (step, tolerance, rng, threads)
-    if not (length := remainders.walk_length):
-        return run_walks(network, starts, quotas, *settings)
-    source, target = network._ends[:, network.eta > 0]
-    links = adjacency(source, target, len(network.nodes))
-    unrecorded = np.where(closed_classes(links)[starts] >= 0, length, 0)
-    if keep_starts and unrecorded.any():
-        longer = run_walks(network, starts, quotas + length, *settings, unrecorded)
-        returned, has_returned = _from_next_return(longer, starts, quotas, length)
-        parts, fresh = [returned], ~has_returned
-        if fresh.any():
-            parts.append(run_walks(network, starts[fresh], quotas[fresh], *settings))
-        walks = np.argsort(fresh, kind="stable")  # the order in which the parts hold them
-        run = visits_of(joined(parts), np.argsort(np.repeat(walks, quotas[walks]), kind="stable"))
-    else:
-        run = run_walks(network, starts, quotas, *settings, unrecorded)
-    return replace(run, notes=notes_on(network, {j: [REMAINDER] for j in remainders.nodes}))
+    def walks(starts: Ints, quotas: Ints) -> Itinerary:
+        return run_walks(network, starts, quotas, step, tolerance, rng, threads, remainders.nodes)
 
-
-def _from_next_return(
-    run: Itinerary, starts: Ints, quotas: Ints, spare: int
-) -> tuple[Itinerary, NDArray[np.bool_]]:
-    """Each walk's quota of visits from its first at its start, and which walks have one in time.
-
-    The walks in ``run`` are longer than their quotas by ``spare`` visits.
-    """
-    walk = np.repeat(np.arange(len(starts)), quotas + spare)
-    place = np.arange(len(walk)) - np.searchsorted(walk, walk)
-    is_back = (run.source == starts[walk])[place < spare].reshape(-1, spare)
-    has_returned, since = is_back.any(axis=1), place - is_back.argmax(axis=1)[walk]
-    kept = has_returned[walk] & (since >= 0) & (since < quotas[walk])
-    return visits_of(run, np.flatnonzero(kept)), has_returned
+    if not remainders.nodes.size:
+        return walks(starts, quotas)
+    return settled(remainders, walks, starts, quotas, keep_starts)
 
 
 def _reachable(network: Equations, starts: Ints) -> Ints:
@@ -123,12 +92,13 @@ def _reachable(network: Equations, starts: Ints) -> Ints:
     return np.intersect1d(reachable(source, target, len(network.nodes), starts), network._ends[0])
 
 
-def _lead_ins(network: Equations, starts: Ints) -> Ints:
+def _lead_ins(network: Equations, starts: Ints, unvisited: ArrayLike) -> Ints:
     """For each path, an edge by which it arrives at its start; -1 where none will do.
 
     A path that arrives has a first visit like every later one, unlike one that begins on a node.
     """
-    usable = np.flatnonzero((network.eta > 0) & (network.nu < 0.25))
+    is_barred = np.isin(network._ends[0], unvisited)
+    usable = np.flatnonzero((network.eta > 0) & (network.nu < 0.25) & ~is_barred)
     usable = usable[np.argsort(network._ends[1, usable], kind="stable")]
     first, last = np.searchsorted(network._ends[1, usable], [starts, starts + 1])
     turn = first + np.arange(len(starts)) % np.maximum(last - first, 1)
@@ -143,11 +113,11 @@ def run_walks(
     tolerance: float,
     rng: Seed,
     threads: int | None,
-    unrecorded: Ints | int = 0,
+    unvisited: ArrayLike = (),
 ) -> Itinerary:
     """One path from each of ``starts``, for its quota of visits. The settings are checked ones.
 
-    Before those, a path makes its ``unrecorded`` visits, during which it must not be absorbed.
+    No path arrives at its start from one of the nodes ``unvisited``, which would leave a remainder.
     """
     threads = thread_count(threads)
     if tolerance < (distance := stepping.rms_distance_from_node(network)):
@@ -164,12 +134,12 @@ def run_walks(
             + remedy_for_long_stays(network, longest)
         )
     patience, clock_unit = _PATIENCE * math.exp(min(longest, 50)), step.dt or 1.0
-    field, lead_in = stepping.field_of(network, step), _lead_ins(network, starts)
+    field, lead_in = stepping.field_of(network, step), _lead_ins(network, starts, unvisited)
     origin = np.where(lead_in < 0, starts, network._ends[0, lead_in])
     first_edge = np.where(lead_in < 0, -1, np.argsort(stepping.edge_order(network))[lead_in])
     key = normals.new_key(checks.generator(rng))
     is_absorbing = np.diff(field.first_edge) == 0
-    job = walk.new_job(quotas, origin, (lead_in >= 0) + unrecorded, is_absorbing, key)
+    job = walk.new_job(quotas, origin, lead_in >= 0, is_absorbing, key)
 
     def new_lanes() -> tuple[Any, walk.Walkers]:
         cells, walkers = network_steppers.new_lanes(field)

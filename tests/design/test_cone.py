@@ -135,6 +135,26 @@ def test_between_the_cones_the_memory_is_named_and_the_remedy_works():
         assert nc.realise(chain, nu=nu, rng=1, **LOOSE).converged
 
 
+def test_an_exit_that_the_chain_nearly_always_takes_is_no_memory():
+    chain = nc.MarkovChain("abc", [[0, 1, 0], [1 - 1e-6, 0, 1e-6], [1, 0, 0]], [1, 13, 1])
+    assert nc.realise(chain, nu=-0.1, rng=1, **LOOSE).converged
+
+
+def test_surrogates_of_an_absorbing_chain_have_its_means():
+    chain = nc.MarkovChain("abc", [[0, 0.9, 0.1], [1, 0, 0], [0, 0, 0]], [1, 18, np.inf])
+    design = nc.realise(chain, nu=-0.1, time_scale=30, rng=1, **LOOSE)
+    assert design.converged
+    assert design.simulate(20_000, rng=2).chain().residence[1] == pytest.approx(18, rel=0.04)
+
+
+def test_a_stored_design_with_memory_opens_with_a_warning():
+    """Version 0.3.0 wrote this, and called it converged."""
+    with pytest.warns(RuntimeWarning, match="state 'a' would have memory"):
+        design = nc.load_design(HERE / "with_memory.json")
+    assert design.network.itinerary(10_000, rng=1).transition_matrix[0, 1] > 0.55
+
+
+@pytest.mark.slow
 def test_a_weak_memory_that_only_a_longer_history_shows_is_found():
     """The state before 1 is always 0, so the test of order 1 has nothing to compare."""
     jumps = [[0, 1, 0, 0], [0, 0, 0.5, 0.5], [1, 0, 0, 0], [1, 0, 0, 0]]

@@ -86,6 +86,29 @@ def test_paths_begin_at_a_start_to_which_they_do_not_return(extra, eta):
     assert (run.target[:-1] == run.source[1:])[np.diff(run.path) == 0].all()
 
 
+@pytest.mark.parametrize(
+    ("extra", "eta", "start"),
+    [((0, 3), 1e-12, None), ((0, 3), 1e-12, 2), ((3, 0), 0.03, None)],
+    ids=["a leak", "a leak and a start", "a feeder"],
+)
+def test_paths_settle_on_a_ring_that_is_not_closed(extra, eta, start):
+    network = nc.Network([*RING, extra], nu=-0.1, eta=[0.03, 0.03, 1e-300, eta])
+    run = network.itinerary(3000, start=start, rng=1)
+    assert is_near(run.mean_residence[2], run.mean_residence_se[2], CEILING, 2)
+    assert run.mean_residence_se[2] < 0.02 * CEILING["mean"][2]
+
+
+@pytest.mark.parametrize("start", [None, 0, 1])
+@pytest.mark.parametrize("onward", [[], [(2, 3), (3, 2)]], ids=["absorbed", "left for good"])
+def test_a_node_that_is_visited_in_bursts_keeps_its_fresh_visits(onward, start):
+    """Half of the visits to node 1 are a burst's first. The rest start from a remainder."""
+    eta = [0.01, 1e-60, 0.01] + [0.01] * len(onward)
+    network = nc.Network([(0, 1), (1, 0), (0, 2), *onward], nu=-0.1, eta=eta)
+    run = network.itinerary(4000 if not onward else 60_000, start=start, rng=1)
+    fresh, later = nc.mean_escape_time(-0.1, 1e-60), 15 * run.mean_residence[0] + 14
+    assert abs(run.mean_residence[1] - (fresh + later) / 2) < 4 * run.mean_residence_se[1] + 10
+
+
 @pytest.mark.parametrize("nu", [-0.01, 0, 0.01])
 @pytest.mark.parametrize("eta", [0.004, 0.03])
 def test_the_papers_rings_have_no_remainder(nu, eta):
