@@ -23,6 +23,8 @@ DEEPEST = -np.log(LEAST_NOISE) - 15  # e-folds that a visit may take, with room 
 USUAL_STAY = 50.0  # long enough that a passage is a small part of it
 _LEAST_STAY = 8.0  # about what MOST_NOISE gives
 _MILD, _SEVERE = np.log(1.25), np.log(1.8)  # how much the idle edges may lengthen a wait
+_VERY_LOW = -15.0  # in log η
+_GRID_STEP = np.log(MOST_NOISE / 1e-60) / 1999  # in log η, of the table of lone exits' times
 _HOPELESS = np.log(2000)  # beyond this they make a well so deep that sampling it takes hours
 
 
@@ -82,9 +84,9 @@ class NodeModel:
                 matrix[out] = np.outer(by_shift, 2 * network.C * jitter(network))
             for k in out:
                 matrix[out, k] = (self._rates(node, shift, own + 0.01 * (out == k)) - base) / 0.01
-            if self.problem.nu[node] < 0:
-                # At a saddle, moving all the exits together changes the rates so little that the
-                # errors above would swamp it. So that direction is measured by itself.
+            if self.problem.nu[node] < 0 and own.max() < _VERY_LOW:
+                # Here, moving all the exits together changes the rates so little that the errors
+                # above would swamp it. So that direction is measured by itself.
                 nudge, block = -0.01 * own.max(), np.ix_(out, out)
                 together = (self._rates(node, shift, own + nudge) - base) / nudge
                 missing = together - matrix[block].sum(axis=1)
@@ -117,7 +119,7 @@ class NodeModel:
         """
         problem = self.problem
         wanted = np.log(problem.probabilities / stays[problem.owner])
-        grid = np.linspace(np.log(MOST_NOISE), np.log(LEAST_NOISE), 2000)
+        grid = np.arange(np.log(MOST_NOISE), np.log(LEAST_NOISE), -_GRID_STEP)
         alone = [
             np.interp(wait, rough_log_time(np.full(len(grid), nu), np.exp(grid)), grid)
             for wait, nu in zip(np.log(stays) - self.slowing, problem.nu, strict=True)

@@ -178,7 +178,9 @@ def _refuse_if_endless(problem: Problem, stays: Floats, n: float) -> None:
         outside = cone.above_ceilings(stays[0] / problem.stays[0])
         if outside and not problem.compensated:
             raise ValueError(f"{outside[0]}; {cone.remedy()}")
-        remedy = "use a smaller time_scale" if problem.compensated else cone.remedy()
+        remedy = "use a smaller time_scale"
+        if not problem.compensated:
+            remedy = cone.remedy() + (f"; or {remedy}" if stays.min() > 1.1 * USUAL_STAY else "")
         raise ValueError(
             f"a residence time of {stays.max():.3g} at nu={problem.nu.min():g} needs noise below "
             f"{LEAST_NOISE:g}; {remedy}"

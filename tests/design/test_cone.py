@@ -140,6 +140,7 @@ def test_an_exit_that_the_chain_nearly_always_takes_is_no_memory():
     assert nc.realise(chain, nu=-0.1, rng=1, **LOOSE).converged
 
 
+@pytest.mark.filterwarnings("ignore:state 'c' is never seen to end")
 def test_surrogates_of_an_absorbing_chain_have_its_means():
     chain = nc.MarkovChain("abc", [[0, 0.9, 0.1], [1, 0, 0], [0, 0, 0]], [1, 18, np.inf])
     design = nc.realise(chain, nu=-0.1, time_scale=30, rng=1, **LOOSE)
