@@ -24,6 +24,12 @@ def _spell_out(error: Any) -> tuple[str | bytes, int]:
 codecs.register_error(SPELT_OUT, _spell_out)
 
 
+def first_few(names: Sequence[str], most: int = 5) -> str:
+    """The names as a list in a sentence, with a count in place of any beyond the first ``most``."""
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most} more" if len(names) > most else listed
+
+
 def with_error(value: float, error: float) -> str:
     """``value ± error``, both rounded to two figures of the error."""
     if not (math.isfinite(value) and 0 < error < math.inf):

@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from noisynet_core._base.checks import Floats
+from noisynet_core._base.display import first_few
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.matrices import closed_classes, stationary_vector
 from noisynet_core._design.first_guess import DEEPEST, LEAST_NOISE, USUAL_STAY
@@ -154,7 +155,7 @@ class Cone:
         group = closed_classes(self.chain.jumps > 0)
         others = [j for j in np.argsort(-self.chain.jumps[node], kind="stable") if j != node]
         names = [repr(self.chain.states[j]) for j in others if group[j] == group[node]]
-        return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        return first_few(names)
 
     def memories(self) -> list[str]:
         """A clause for each state at which a remainder would often decide the choice of exit."""

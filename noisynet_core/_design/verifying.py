@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints, frozen
+from noisynet_core._base.display import first_few
 from noisynet_core._design.evidence import Achieved, Statistics
 from noisynet_core._design.problem import LEAST_PROBABILITY, Problem
 from noisynet_core._design.sampling import Sampler, Tally
@@ -129,8 +130,7 @@ def unconfirmed(problem: Problem, tally: Tally) -> list[str]:
 
     def named(edges: Ints) -> str:
         states = problem.chain.states
-        names = ", ".join(f"{states[i]!r} → {states[j]!r}" for i, j in problem.ends.T[edges[:8]])
-        return f"{names} and {len(edges) - 8} more" if len(edges) > 8 else names
+        return first_few([f"{states[i]!r} → {states[j]!r}" for i, j in problem.ends.T[edges]], 8)
 
     notes = []
     rare = np.flatnonzero(tally.visits[problem.owner] * problem.probabilities < _FEWEST_JUMPS)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from noisynet_core._base.checks import Floats
-from noisynet_core._base.display import Shown, Table
+from noisynet_core._base.display import Shown, Table, first_few
 from noisynet_core._itineraries.graph import Graph
 from noisynet_core._itineraries.itinerary import statistics_table
 
@@ -67,6 +67,5 @@ def notes_on(graph: Graph, doubts: dict[int, list[str]]) -> tuple[str, ...]:
             nodes_of.setdefault(doubt, []).append(repr(graph.nodes[node]))
     notes = []
     for doubt, labels in nodes_of.items():
-        more = f" and {len(labels) - 5} more" if len(labels) > 5 else ""
-        notes.append(f"At node{'s' * (len(labels) > 1)} {', '.join(labels[:5])}{more}, {doubt}.")
+        notes.append(f"At node{'s' * (len(labels) > 1)} {first_few(labels)}, {doubt}.")
     return tuple(notes)

@@ -55,9 +55,7 @@ class Remainders:
 
     @cached_property
     def jumps(self) -> int:
-        """The most jumps in a return that leaves a remainder; 0 if none does."""
-        if not self.nodes.size:
-            return 0
+        """The most jumps in a return that leaves a remainder, if any of the nodes has one."""
         return min(
             math.floor(self.depth[self.nodes].max() / self.least_decay.min()) + 1, _MOST_JUMPS
         )
@@ -65,7 +63,7 @@ class Remainders:
     @property
     def walk_length(self) -> int:
         """So many visits hold several such returns, and after them a fresh start is forgotten."""
-        return max(3 * self.jumps, _SHORTEST_WALK) if self.jumps else 0
+        return max(3 * self.jumps, _SHORTEST_WALK)
 
     def _decays_from(self, nodes: Ints) -> Floats:
         """For each of ``nodes``, the least decay from leaving it to leaving each other node."""
@@ -109,10 +107,12 @@ def remainders_of(network: Equations) -> Remainders:
     depth = growth * node_wait + 0.5 * np.log(2 / node_rate)
     # The passage adds its time, and inhibits the other edges. Both count for less at a large |ν|.
     passage = (2 * (1 + network.A) + 1.5 * min(network.C, 2)) / (1 + growth) ** 2
+    usual = Remainders(network, depth, (1 + network.A) * node_short + passage)
+    if not usual.nodes.size:
+        return usual
     # A remainder may cut a visit short, but leaves at least one passage's decay to be made up.
     with np.errstate(divide="ignore"):
         shortest = np.minimum(node_short, passage / growth)
-    usual = Remainders(network, depth, (1 + network.A) * node_short + passage)
     node_short[usual.nodes] = shortest[usual.nodes]
     return Remainders(network, depth, (1 + network.A) * node_short + passage)
 
