@@ -10,7 +10,7 @@ PYTEST = $(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal
 install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(1) \
 	|| $(BIN)/python -m pip install --quiet $(1)
 
-.PHONY: book test test-slow lab bench lock setup clean
+.PHONY: book test test-slow ends lab bench lock setup clean
 .NOTPARALLEL:
 
 book: $(READY)  ## Run the notebooks and write the book to _build/html
@@ -21,10 +21,13 @@ test: $(READY)  ## Lint, check types and layers, and run the quick tests; ARGS g
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(PYTEST) -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow and not ends" $(ARGS)
 
 test-slow: $(READY)  ## Run the long tests; those in a browser need make book first
 	$(PYTEST) -m slow $(ARGS)
+
+ends: $(READY)  ## Run every chapter at the ends of each parameter's range, into _build/ends
+	$(PYTEST) -m ends tests/publishing/notebooks $(ARGS)
 
 lab: $(READY)  ## Open JupyterLab on the notebooks
 	PATH="$(CURDIR)/$(BIN):$$PATH" JUPYTER_PREFER_ENV_PATH=1 \

@@ -26,6 +26,7 @@ from noisynet_core._publishing.chapter.parameters import (
     Flag,
     Number,
     Numbers,
+    Relation,
     Rule,
     Text,
     convert_parameters,
@@ -50,7 +51,7 @@ __all__ = [
 ]
 
 
-def start(namespace: dict[str, Any], /, **rules: Rule) -> Page:
+def start(namespace: dict[str, Any], relation: Relation | None = None, /, **rules: Rule) -> Page:
     """Check a notebook's parameters, show their values and apply the book's figure style.
 
     Parameters
@@ -58,6 +59,10 @@ def start(namespace: dict[str, Any], /, **rules: Rule) -> Page:
     namespace : dict
         The notebook's ``globals()``. Its parameters are converted in place, since papermill
         hands over some numbers, lists and flags as strings.
+    relation : callable, optional
+        It takes the checked values of the parameters that its signature names. It raises
+        ValueError if they cannot work together, and may return a dict of values that follow
+        from them, to replace parameters that were left as None.
     **rules
         A `Number`, `Count`, `Numbers`, `Flag` or `Text` for each parameter other than ``seed``
         and ``output_dir``, which every notebook has.
@@ -78,11 +83,17 @@ def start(namespace: dict[str, Any], /, **rules: Rule) -> Page:
     >>> parameters = {"eta": "1e-3", "seed": 1, "output_dir": ""}
     >>> page = nb.start(parameters, eta=nb.Number(0, 0.1))
     Values used: eta = 0.001, seed = 1, output_dir = ''
+    >>> def follow(nu, eta):
+    ...     return {"eta": nu / 5 if eta is None else eta}
+    >>> parameters = {"nu": 0.01, "eta": None, "seed": 1, "output_dir": ""}
+    >>> rules = {"nu": nb.Number(0, 0.1), "eta": nb.Number(0, 0.1, optional=True)}
+    >>> page = nb.start(parameters, follow, **rules)
+    Values used: nu = 0.01, eta = 0.002, seed = 1, output_dir = ''
     """
     require_extra("IPython", "markdown_it", "mdit_py_plugins")
     import matplotlib.style
 
-    page = Page(convert_parameters(namespace, rules))
+    page = Page(convert_parameters(namespace, rules, relation))
     matplotlib.style.use(["default", Path(__file__).parent / "_publishing/chapter/book.mplstyle"])
     page._show_parameters()
     return page

@@ -15,8 +15,8 @@ DPI = 130
 _LEVELS = [15 * round(level / 15) for level in range(256)] * 3  # 18 a channel: half the bytes
 
 
-def player(frames: Iterable[Figure], fps: float, alt: str) -> str:
-    """HTML that plays the frames, with a button to pause."""
+def player(frames: Iterable[Figure], fps: float, alt: str) -> tuple[str, Figure]:
+    """HTML that plays the frames, with a button to pause, and the last frame."""
     patches: list[tuple[int, int, str] | None] = []
     previous = None
     for figure in frames:
@@ -36,12 +36,13 @@ def player(frames: Iterable[Figure], fps: float, alt: str) -> str:
     if len(patches) < 2:
         raise ValueError(f"an animation needs two or more frames, got {len(patches)}")
     still = markup.image(pictures.uri(picture), alt, pictures.page_size(picture, DPI))
-    return (
+    body = (
         f'<nc-animation style="display:block" data-fps="{fps:g}" '
         f"data-patches='{json.dumps(patches)}'>{still}"
         '<div class="nc-controls"><button type="button">Play</button></div>'
         f"</nc-animation>{markup.script('animation.js')}"
     )
+    return body, figure
 
 
 def _patch(before: NDArray[np.uint8], after: NDArray[np.uint8]) -> tuple[int, int, str] | None:

@@ -97,6 +97,11 @@ def _frame(draw: Draw, values: Mapping[str, Any]) -> Image.Image:
             pyplot.close(number)
 
 
+def first_figure(draw: Draw, sliders: Mapping[str, Slider]) -> Figure:
+    """The figure at the position where the book's sliders start."""
+    return draw(**{name: s._positions(False)[s._start_index(False)] for name, s in sliders.items()})
+
+
 def stored_frames(draw: Draw, sliders: Mapping[str, Slider], alt: str) -> str:
     """HTML that holds a frame for each combination of positions, and range inputs to pick one."""
     positions = [slider._positions(False) for slider in sliders.values()]

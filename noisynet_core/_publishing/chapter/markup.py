@@ -19,6 +19,19 @@ def escaped(label: object) -> str:
     return "".join(f"&#{ord(c)};" if c in string.punctuation else c for c in printable(label))
 
 
+def with_powers_of_ten(text: str) -> str:
+    r"""The text with ``2e-05`` as ``2\times10^{-5}`` between dollar signs, where e is a letter."""
+
+    def power(number: re.Match[str]) -> str:
+        factor = "" if number[1] == "1" else rf"{number[1]}{{\times}}"
+        return f"{{{factor}10^{{{int(number[2])}}}}}"
+
+    def formula(maths: re.Match[str]) -> str:
+        return re.sub(r"(?<![\d.])(\d+(?:\.\d+)?)e([+-]\d\d+)", power, maths[0])
+
+    return re.sub(r"(?<!\\)(\$\$?)[^$]+\1", formula, text)
+
+
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     """A Markdown table. Text cells are Markdown, and floats get four significant figures."""
 

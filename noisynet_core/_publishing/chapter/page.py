@@ -48,6 +48,7 @@ class Page:
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self._parameters = dict(parameters)
+        self._results: dict[str, dict[str, float]] = {}
         folder = parameters["output_dir"]
         self._folder = user_path(folder).absolute() if folder else None
         if self._folder:
@@ -204,6 +205,11 @@ class Page:
         A line
         """
         _check_name_and_texts(name, caption=caption, alt=alt)
+        if self._folder:
+            first = explorer.first_figure(draw, sliders)
+            pictures.mend_formulas(first)
+            saving.save_figure(first, self._folder, name)
+            pictures.close(first)
         body = ""
         if someone_is_watching():
             from IPython.display import display
@@ -238,6 +244,9 @@ class Page:
         """
         _check_name_and_texts(name, caption=caption, alt=alt)
         figure.alt, body = alt, ""
+        if self._folder:
+            saving.save_figure(figure._source.still(), self._folder, name)
+            saving.save_page(figure._repr_html_(), self._folder, name)
         if someone_is_watching():
             from IPython.display import display
 
@@ -279,7 +288,10 @@ class Page:
         A line
         """
         _check_name_and_texts(name, caption=caption, alt=alt)
-        body = animation.player(frames, number("fps", fps, above=0), alt)
+        body, last = animation.player(frames, number("fps", fps, above=0), alt)
+        if self._folder:
+            saving.save_figure(last, self._folder, name)
+            saving.save_page(body, self._folder, name)
         _show_figure("animation", name, body, caption, {"text/plain": alt})
 
     def save(self, name: str, data: Any) -> None:
@@ -315,6 +327,35 @@ class Page:
                 f"data must be an xarray Dataset or a dict of columns, got {type(data).__name__}"
             )
 
+    def result(self, name: str, value: float, error: float) -> None:
+        """Add a headline number to ``results.json`` in ``output_dir``, which has the parameters too.
+
+        Parameters
+        ----------
+        name : str
+            The number's name. Give it the same name whatever the parameters are.
+        value, error : float
+            The number, and its standard error. The error is 0 if nothing was sampled.
+
+        Examples
+        --------
+        >>> from noisynet_core import notebook as nb
+        >>> import json
+        >>> from pathlib import Path
+        >>> page = nb.Page({"eta": 0.01, "output_dir": "run"})
+        >>> page.result("mean_time", 115.7, 2.4)
+        >>> json.loads(Path("run/results.json").read_text())["results"]
+        {'mean_time': {'value': 115.7, 'error': 2.4}}
+        """
+        if not (isinstance(name, str) and name.strip()):
+            raise ValueError(f"a result's name must be some text, got {name!r}")
+        self._results[name] = {
+            "value": number(name, float(value)),
+            "error": number(f"the error of {name}", float(error), at_least=0),
+        }
+        if self._folder:
+            saving.save_results(self._results, self._folder / "results.json", self._parameters)
+
     def _show_parameters(self) -> None:
         pairs = [f"{name} = {value!r}" for name, value in self._parameters.items()]
         code = ", ".join(f"<code>{markup.attribute(pair)}</code>" for pair in pairs)
@@ -341,6 +382,8 @@ def show(kind: str, bundle: dict[str, str], **details: str) -> None:
     """Show an output, given as a mapping from MIME types to content, or else print its text."""
     from IPython.display import display
 
+    if "text/markdown" in bundle:
+        bundle = {**bundle, "text/markdown": markup.with_powers_of_ten(bundle["text/markdown"])}
     if in_ipython():
         display(bundle, raw=True, metadata={"noisynet": {"kind": kind, **details}})
     else:
@@ -348,6 +391,6 @@ def show(kind: str, bundle: dict[str, str], **details: str) -> None:
 
 
 def _show_figure(kind: str, name: str, body: str, caption: str, others: dict[str, str]) -> None:
-    caption = inspect.cleandoc(caption)
+    caption = markup.with_powers_of_ten(inspect.cleandoc(caption))
     bundle = {"text/html": markup.figure(name, body, caption), **others}
     show(kind, bundle, name=name, caption=caption)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import difflib
+import inspect
 import math
 import os
 import re
@@ -15,6 +16,8 @@ import numpy as np
 
 # From a name and a value: the value in its working type, or a ValueError that says what is wanted.
 Rule = Callable[[str, Any], Any]
+# From the parameters that it names: those that follow from them, or a ValueError.
+Relation = Callable[..., Mapping[str, Any] | None]
 
 
 def _as_float(value: Any) -> float:
@@ -176,7 +179,9 @@ class Text:
         )
 
 
-def convert_parameters(namespace: dict[str, Any], rules: Mapping[str, Rule]) -> dict[str, Any]:
+def convert_parameters(
+    namespace: dict[str, Any], rules: Mapping[str, Rule], relation: Relation | None = None
+) -> dict[str, Any]:
     """Convert the parameters in place and return them, or raise one error with every fault."""
     rules = {**rules, "seed": Count(0, 2**63 - 1), "output_dir": Text()}
     known = {*rules, "PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"}  # from --inject-paths
@@ -193,6 +198,9 @@ def convert_parameters(namespace: dict[str, Any], rules: Mapping[str, Rule]) -> 
             faults.append(str(error))
     if faults:
         raise ValueError("\n".join(faults))
+    if relation is not None:
+        wanted = inspect.signature(relation).parameters
+        values |= relation(**{name: values[name] for name in wanted}) or {}
     namespace.update(values)
     return values
 

@@ -4,7 +4,10 @@ import base64
 import io
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from PIL import Image
+
+from noisynet_core._publishing.chapter.markup import with_powers_of_ten
 
 PAGE_DPI = 110  # CSS pixels per inch of figure
 FIGURE_DPI = 220
@@ -15,10 +18,18 @@ def pixels(figure: Figure, dpi: int) -> Image.Image:
     """The figure drawn on white."""
     if not isinstance(figure, Figure):
         raise TypeError(f"expected a matplotlib Figure, got {figure!r}; for axes, use ax.figure")
+    mend_formulas(figure)
     buffer = io.BytesIO()
     options = {"compress_level": 0}
     figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", pil_kwargs=options)
     return Image.open(buffer).convert("RGB")
+
+
+def mend_formulas(figure: Figure) -> None:
+    """Write the small numbers in the figure's titles, legends and notes with powers of ten."""
+    for text in figure.findobj(Text):
+        if text.get_parse_math() and "$" in text.get_text():
+            text.set_text(with_powers_of_ten(text.get_text()))
 
 
 def page_size(picture: Image.Image, dpi: int) -> tuple[int, int]:

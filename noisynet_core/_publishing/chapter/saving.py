@@ -12,12 +12,51 @@ from matplotlib.figure import Figure
 from noisynet_core._base import VERSION
 from noisynet_core._base.files import atomic
 
+RESULTS_FORMAT = 1
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>{name}</title>
+</head>
+<body style="font:16px/1.55 system-ui,sans-serif;margin:2em auto;max-width:860px;padding:0 12px">
+{body}
+</body>
+</html>
+"""
+
 
 def save_figure(figure: Figure, folder: Path, name: str) -> None:
     """Write ``name.png`` and ``name.pdf``."""
     for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
         with atomic(folder / f"{name}.{kind}") as scratch:
             figure.savefig(scratch, format=kind, metadata=metadata)
+
+
+def save_page(body: str, folder: Path, name: str) -> None:
+    """Write ``name.html``, in which a moving figure runs with no other file."""
+    save_text(_PAGE.format(name=name, body=body), folder / f"{name}.html")
+
+
+def save_results(
+    results: Mapping[str, Mapping[str, float]], path: Path, parameters: Mapping[str, Any]
+) -> None:
+    """Write a chapter's headline numbers as JSON, beside the parameters that made them."""
+    record = {
+        "format": RESULTS_FORMAT,
+        "noisynet_version": VERSION,
+        "parameters": parameters,
+        "results": results,
+    }
+    save_text(json.dumps(record, indent=2, ensure_ascii=True, default=str) + "\n", path)
+
+
+def save_text(text: str, path: Path) -> None:
+    """Write UTF-8 text."""
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
 
 
 def save_dataset(dataset: Any, path: Path, parameters: Mapping[str, Any]) -> None:

@@ -8,6 +8,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noisynet_core._publishing.chapter.markup import with_powers_of_ten
 from noisynet_core._publishing.chapter.page import in_ipython, show
 
 _CSS_CLASSES = {
@@ -197,7 +198,8 @@ class Verdicts:
         self._rows[where] = (statement, found, verdict)
         summary = f"{_badge(verdict)} <span>{statement}</span>"
         text = f"{statement}\n\n*{verdict}.* {found}"
-        show("claim", {"text/markdown": text, "text/plain": text}, summary=summary, finding=found)
+        details = {"summary": with_powers_of_ten(summary), "finding": with_powers_of_ten(found)}
+        show("claim", {"text/markdown": text, "text/plain": text}, **details)
 
 
 def _badge(verdict: str, before: str = "") -> str:

@@ -48,6 +48,12 @@ class Scene:
         values = {**self.data["values"], "playing": True, "speed": 1.0}
         return {**self.data, "seed": seed, "alt": self.alt, "values": values}
 
+    def still(self) -> Figure:
+        """The picture for places where scripts do not run."""
+        figure = Figure(figsize=(4.6, 3.8), layout="constrained")
+        self.draw(figure.subplots())
+        return figure
+
 
 def within_reach(name: str, values: Any) -> None:
     """Refuse a ν or an η at which the browser's steps have not been checked."""
@@ -92,9 +98,8 @@ def module() -> str:
 
 def as_html(scene: Scene, data: dict[str, Any]) -> str:
     """An element that holds the still picture, and the script that brings it to life."""
-    figure, picture = Figure(figsize=(4.6, 3.8), layout="constrained"), io.BytesIO()
-    scene.draw(figure.subplots())
-    figure.savefig(picture, format="webp", dpi=150, facecolor="white")
+    picture = io.BytesIO()
+    scene.still().savefig(picture, format="webp", dpi=150, facecolor="white")
     source = f"data:image/webp;base64,{base64.b64encode(picture.getvalue()).decode()}"
     alt = html.escape(" ".join(data["alt"].split()))
     packed = html.escape(json.dumps(data, separators=(",", ":"), allow_nan=False))
