@@ -328,7 +328,7 @@ class Page:
             )
 
     def result(self, name: str, value: float, error: float) -> None:
-        """Add a headline number to ``results.json`` in ``output_dir``, which has the parameters too.
+        """Save a headline number, beside the parameters, in ``results.json`` in ``output_dir``.
 
         Parameters
         ----------
