@@ -29,9 +29,10 @@ test-slow: $(READY)  ## Run the long tests; those in a browser need make book fi
 ends: $(READY)  ## Run every chapter at the ends of each parameter's range, into _build/ends
 	$(PYTEST) -m ends tests/publishing/notebooks $(ARGS)
 
+# The server's root is this folder, since the notebooks link to the glossary and the manual.
 lab: $(READY)  ## Open JupyterLab on the notebooks
 	PATH="$(CURDIR)/$(BIN):$$PATH" JUPYTER_PREFER_ENV_PATH=1 \
-		$(BIN)/jupyter lab notebooks --allow-root $(ARGS)
+		$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks --allow-root $(ARGS)
 
 bench: $(READY)  ## Time the engine beside its peers
 	$(call install,-c requirements.txt -e ".[bench]")

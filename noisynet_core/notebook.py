@@ -31,6 +31,7 @@ from noisynet_core._publishing.chapter.parameters import (
     Text,
     convert_parameters,
 )
+from noisynet_core._publishing.chapter.session import checking
 from noisynet_core._publishing.chapter.verdicts import Verdicts
 
 __all__ = [
@@ -75,7 +76,8 @@ def start(namespace: dict[str, Any], relation: Relation | None = None, /, **rule
     Raises
     ------
     ValueError
-        If a name is misspelt, or a value is of the wrong kind or out of range.
+        If a name is misspelt, or a value is of the wrong kind or out of range. In a notebook,
+        later cells are then refused too, until the parameters are set again.
 
     Examples
     --------
@@ -93,7 +95,8 @@ def start(namespace: dict[str, Any], relation: Relation | None = None, /, **rule
     require_extra("IPython", "markdown_it", "mdit_py_plugins")
     import matplotlib.style
 
-    page = Page(convert_parameters(namespace, rules, relation))
+    with checking(namespace, rules):
+        page = Page(convert_parameters(namespace, rules, relation))
     matplotlib.style.use(["default", Path(__file__).parent / "_publishing/chapter/book.mplstyle"])
     page._show_parameters()
     return page

@@ -28,6 +28,12 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--small", action="store_true", help="a quick preview, with small samples and grids"
     )
+    parser.add_argument(
+        "--parameters",
+        type=user_path,
+        metavar="FILE",
+        help="YAML that maps chapters, by file name or number, to your values for their parameters",
+    )
     parser.set_defaults(run=run)
 
 
@@ -36,10 +42,14 @@ def run(options: argparse.Namespace) -> int:
     require_extra("jupyter_book", "papermill", "ipykernel", "sphinx_proof")
     from noisynet_core._publishing.book.build import build
 
+    if options.parameters and not options.parameters.is_file():
+        raise FileNotFoundError(
+            f"there is no file {options.parameters}; give --parameters a YAML file"
+        )
     folder = (options.folder or _default_folder()).resolve()
     if written := unpack(folder):
         print(f"copied {len(written)} source files to {folder}", flush=True)
-    return 0 if build(folder, small=options.small) else 1
+    return 0 if build(folder, small=options.small, parameters=options.parameters) else 1
 
 
 def _default_folder() -> Path:

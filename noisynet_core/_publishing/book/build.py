@@ -9,7 +9,9 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import psutil
 from sphinx_external_toc.parsing import MalformedError, parse_toc_yaml
@@ -19,6 +21,7 @@ from noisynet_core._base.files import atomic
 from noisynet_core._base.running import thread_count
 from noisynet_core._publishing.book.execution import FORMAT, Chapter, NotebookError, refresh
 from noisynet_core._publishing.book.jupyter_book import OLD_EXTENSION
+from noisynet_core._publishing.book.settings import read_parameters
 
 _JUPYTER_BOOK = [sys.executable, "-m", "noisynet_core._publishing.book.jupyter_book"]
 
@@ -32,22 +35,28 @@ def contents(folder: Path) -> list[str]:
     return [name.removesuffix(".ipynb").removesuffix(".md") for name in names]
 
 
-def build(folder: Path, *, small: bool = False) -> bool:
-    """Build the book in ``folder``, and say whether it succeeded. A warning is a failure."""
+def build(folder: Path, *, small: bool = False, parameters: Path | None = None) -> bool:
+    """Build the book in ``folder``, and say whether it succeeded. A warning is a failure.
+
+    ``parameters`` is a YAML file with the user's values for some chapters.
+    """
     started = time.monotonic()
     chapters = [Chapter(folder, name, small) for name in contents(folder)]
     chapters = [chapter for chapter in chapters if chapter.source.is_file()]
+    chosen = read_parameters(parameters, chapters) if parameters else {}
+    chapters = [replace(chapter, chosen=chosen.get(chapter.name, {})) for chapter in chapters]
     with _memory_samples() as samples:
         try:
             ran = refresh(chapters)
         except NotebookError as error:
             print(error, file=sys.stderr)
             return False
-        if not _write_pages(folder, small):
+        if not _write_pages(folder, small, chosen):
             return False
     report = {
         "format": FORMAT,
         "small": small,
+        "parameters": chosen,
         "cores": thread_count(None),
         "seconds": round(time.monotonic() - started, 1),
         "peak_memory_mb": round(max(samples) / 1e6),
@@ -73,7 +82,7 @@ def _is_from_an_earlier_release(folder: Path) -> bool:
     return (folder / "book/api.md").is_file() and not (folder / "book/glossary.md").is_file()
 
 
-def _write_pages(folder: Path, small: bool) -> bool:
+def _write_pages(folder: Path, small: bool, chosen: dict[str, dict[str, Any]]) -> bool:
     """Run Sphinx from nothing: an incremental run would forget warnings and keep dead pages."""
     for old in ("html", ".doctrees", "jupyter_execute"):
         shutil.rmtree(folder / "_build" / old, ignore_errors=True)
@@ -86,6 +95,7 @@ def _write_pages(folder: Path, small: bool) -> bool:
         env={
             **os.environ,
             "NOISYNET_SMALL": str(int(small)),
+            "NOISYNET_PARAMETERS": json.dumps(chosen),
             "PYTHONSAFEPATH": "1",
             "NO_COLOR": "1",
         },

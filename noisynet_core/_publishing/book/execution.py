@@ -13,10 +13,10 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ import nbformat
 from noisynet_core._base.files import atomic
 from noisynet_core._base.running import thread_count
 from noisynet_core._publishing.book.sources import LIBRARY, files_in
+from noisynet_core._publishing.book.values import tagged, take_injected, with_values
 
 FORMAT = 1
 CELL_SECONDS = 3600
@@ -45,6 +46,7 @@ class Chapter:
     folder: Path
     name: str
     small: bool = False
+    chosen: Mapping[str, Any] = field(default_factory=dict)  # the user's values for its parameters
 
     @property
     def source(self) -> Path:
@@ -55,14 +57,24 @@ class Chapter:
         return self.folder / "_build" / "executed" / f"{self.name}.ipynb"
 
     def read(self) -> Any:
+        """The notebook that this build runs, with the build's values in its parameters cell."""
+        notebook, values = self._notebook_and_values()
+        if values:
+            for cell in tagged(notebook, "parameters")[:1]:
+                cell.source = with_values(cell.source, values)
+        return notebook
+
+    def values(self) -> dict[str, Any]:
+        """The parameters that this build changes."""
+        return self._notebook_and_values()[1]
+
+    def _notebook_and_values(self) -> tuple[Any, dict[str, Any]]:
         try:
-            return nbformat.read(self.source, as_version=4)
+            notebook = nbformat.read(self.source, as_version=4)
         except (ValueError, AttributeError, nbformat.ValidationError) as error:
             raise ValueError(f"{self.source} is not a notebook: {error}") from None
-
-    def overrides(self) -> dict[str, Any]:
-        """The parameters that a small preview changes, from the notebook's metadata."""
-        return self.read().metadata.get("noisynet", {}).get("small", {}) if self.small else {}
+        preview = notebook.metadata.get("noisynet", {}).get("small", {}) if self.small else {}
+        return notebook, {**preview, **take_injected(notebook), **self.chosen}
 
     def record(self) -> dict[str, Any]:
         """What the last finished run left, or nothing."""
@@ -71,6 +83,11 @@ class Chapter:
         except (OSError, ValueError):
             return {}
         return record if self.executed.is_file() and record.get("format") == FORMAT else {}
+
+    def is_current(self) -> bool:
+        """Whether the last run still stands, and the folder that it saved in is still there."""
+        saved = self.source.parent / str(self.values().get("output_dir") or "")
+        return self.record().get("fingerprint") == self.fingerprint() and saved.is_dir()
 
     def fingerprint(self) -> str:
         """A digest of the code, its data and the library. Prose is not part of it."""
@@ -84,10 +101,10 @@ class Chapter:
         if re.search(r"""\bdata[(/"']""", text):
             files |= {str(path.relative_to(here)): path for path in files_in(here / "data")}
         quoted = re.findall(r"""["']([^"'\n]+\.\w+)["']""", text)
-        files |= {name: here / name for name in quoted if os.path.isfile(here / name)}
+        texts = [os.path.expanduser(v) for v in self.values().values() if isinstance(v, str)]
+        files |= {name: here / name for name in quoted + texts if os.path.isfile(here / name)}
         parts = [
             code,
-            self.overrides(),
             [version(name) for name in ("numpy", "scipy", "numba", "matplotlib")],
             {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in files.items()},
         ]
@@ -95,12 +112,8 @@ class Chapter:
 
 
 def code_cells(notebook: Any) -> list[Any]:
-    """The code cells that the author wrote."""
-    return [
-        cell
-        for cell in notebook.cells
-        if cell.cell_type == "code" and "injected-parameters" not in cell.metadata.get("tags", [])
-    ]
+    """A notebook's cells of code."""
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
 def kernel_environment(scratch: Path) -> dict[str, str]:
@@ -133,7 +146,7 @@ def refresh(chapters: Iterable[Chapter]) -> list[Chapter]:
 
     After a failure the others still run, so that one build reports every failing notebook.
     """
-    stale = [c for c in chapters if c.record().get("fingerprint") != c.fingerprint()]
+    stale = [chapter for chapter in chapters if not chapter.is_current()]
     if stale:
         import matplotlib.font_manager  # noqa: F401  (its first-use notice must not land on a page)
 
@@ -156,19 +169,22 @@ def _run(chapter: Chapter, stop: threading.Event) -> str:
     chapter.executed.parent.mkdir(parents=True, exist_ok=True)
     record.unlink(missing_ok=True)
     chapter.executed.unlink(missing_ok=True)
+    fingerprint, prepared = chapter.fingerprint(), chapter.executed.with_suffix(".input.ipynb")
+    nbformat.write(chapter.read(), prepared)
     # Relative paths, because papermill reads braces in a path as a template.
     here = chapter.source.parent
-    paths = [chapter.source.name, os.path.relpath(chapter.executed, here)]
+    paths = [os.path.relpath(path, here) for path in (prepared, chapter.executed)]
     command = [sys.executable, "-m", "papermill", *paths, "-k", KERNEL]
     command += ["--execution-timeout", str(CELL_SECONDS), "--no-progress-bar"]
-    command += ["--no-request-save-on-cell-execute", "-y", json.dumps(chapter.overrides())]
+    command += ["--no-request-save-on-cell-execute"]
     print(f"running {chapter.name}\n", end="", flush=True)  # one write, as threads share the line
-    fingerprint, started = chapter.fingerprint(), time.monotonic()
+    started = time.monotonic()
     for _ in range(STARTS):
         status = _wait_for(command, here, log, stop)
         text = log.read_text(encoding="utf-8", errors="replace")
         if not status or stop.is_set() or not kernel_did_not_start(text):
             break
+    prepared.unlink()
     seconds = round(time.monotonic() - started, 1)
     verb = "failed" if status else "finished"
     if stop.is_set():

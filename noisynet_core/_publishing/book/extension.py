@@ -1,6 +1,7 @@
 """The Sphinx extension: it supplies executed notebooks, and mends what the theme gets wrong."""
 
 import html
+import json
 import os
 import re
 from pathlib import Path
@@ -35,14 +36,18 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _supply_outputs)
     app.connect("html-page-context", _drop_thebe, priority=900)
     app.connect("build-finished", _write_landing_page)
+    app.connect("build-finished", _offer_notebooks_as_run)
     app.connect("build-finished", _drop_unused_icons)
     return {"version": VERSION, "parallel_read_safe": True}
 
 
 def _chapters(app: Sphinx, names: Any) -> list[Chapter]:
     small = os.environ.get("NOISYNET_SMALL") == "1"
+    chosen = json.loads(os.environ.get("NOISYNET_PARAMETERS", "{}"))
     notebooks = [name for name in names if str(app.env.doc2path(name)).endswith(".ipynb")]
-    return [Chapter(Path(app.srcdir), name, small) for name in sorted(notebooks)]
+    return [
+        Chapter(Path(app.srcdir), name, small, chosen.get(name, {})) for name in sorted(notebooks)
+    ]
 
 
 def _reread_notebooks(app: Sphinx, *_: object) -> list[str]:
@@ -94,6 +99,17 @@ def _write_landing_page(app: Sphinx, error: Exception | None) -> None:
         page, title = html.escape(f"{app.config.root_doc}.html"), html.escape(app.config.html_title)
         landing = _LANDING.format(page=page, title=title)
         Path(app.outdir, "index.html").write_text(landing, encoding="utf-8")
+
+
+def _offer_notebooks_as_run(app: Sphinx, error: Exception | None) -> None:
+    """A notebook that a reader downloads has the values that its page shows."""
+    for chapter in _chapters(app, app.env.found_docs) if error is None else ():
+        download = Path(app.outdir, "_sources", f"{chapter.name}.ipynb")
+        if chapter.values() and download.is_file():
+            notebook = chapter.read()
+            for cell in code_cells(notebook):
+                cell.update(outputs=[], execution_count=None)  # other values may have made them
+            nbformat.write(notebook, download)
 
 
 def _drop_unused_icons(app: Sphinx, error: Exception | None) -> None:

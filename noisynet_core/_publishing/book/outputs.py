@@ -18,6 +18,7 @@ import nbformat
 from sphinx.util import logging
 
 from noisynet_core._publishing.book.execution import Chapter, code_cells
+from noisynet_core._publishing.chapter.outputs import SCRIPT, mounted_figure
 
 FigureNumbers = Mapping[tuple[str, str], str]  # from the names of a page and a figure to "4.2"
 
@@ -63,12 +64,11 @@ def for_sphinx(chapter: Chapter, site: Path, numbers: FigureNumbers) -> Any:
     """The chapter's present prose with its last run's outputs. Pictures go to files in ``site``."""
     notebook = chapter.read()
     run = nbformat.read(chapter.executed, as_version=4)
+    left_out = {"still", "caption"}  # a figure's first output holds all that the book needs
+    if not chapter.values():
+        left_out.add("parameters")  # only values that are not the book's own need stating again
     for cell, done in zip(code_cells(notebook), code_cells(run), strict=True):
-        # The fold holds the parameters' values, so the run's own statement of them is left out.
-        cell.outputs = [out for out in done.outputs if _details(out).get("kind") != "parameters"]
-        if "parameters" in cell.metadata.get("tags", []) and (changed := chapter.overrides()):
-            cell.source += "\n\n# This preview was run with:"
-            cell.source += "".join(f"\n{name} = {value!r}" for name, value in changed.items())
+        cell.outputs = [out for out in done.outputs if _details(out).get("kind") not in left_out]
         cell.execution_count = done.execution_count
         for output in filter(_details, cell.outputs):
             markdown = _markdown(output.data, _details(output), chapter, site, numbers)
@@ -128,8 +128,11 @@ def _markdown(
         if details["kind"] == "tally":
             text += _OPEN_ALL
         return f'<div class="nc-{details["kind"]}-output">\n\n{text}\n\n</div>'
-    if "caption" not in details:
+    if SCRIPT not in bundle:
         return bundle["text/html"]
+    body = mounted_figure(bundle[SCRIPT])
+    if "caption" not in details:
+        return body
 
     def to_file(match: re.Match[str]) -> str:
         picture = base64.b64decode(match[1])
@@ -138,7 +141,7 @@ def _markdown(
         (site / name).write_bytes(picture)
         return _path_to_root(chapter) + name
 
-    body = bundle["text/html"].partition("<figcaption>")[0]
+    body = body.removesuffix("</figure>")
     body = re.sub(r"data:image/webp;base64,([A-Za-z0-9+/=]+)", to_file, body)
     if details["kind"] == "figure":  # a tap opens it at full size
         body = re.sub(r'<img src="([^"]+)"[^>]*>', r'<a href="\1">\g<0></a>', body)

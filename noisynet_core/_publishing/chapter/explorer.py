@@ -7,7 +7,6 @@ import itertools
 import json
 import math
 import os
-import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -83,7 +82,19 @@ class Slider:
         return [f"{p:.15g}".replace("-", "−") for p in shown]
 
 
-def _frame(draw: Draw, values: Mapping[str, Any]) -> Image.Image:
+def values_at(sliders: Mapping[str, Slider], indices: Sequence[int], live: bool) -> dict[str, Any]:
+    """The arguments of ``draw``, from the number of each slider's position."""
+    pairs = zip(sliders.items(), indices, strict=True)
+    return {name: slider._positions(live)[index] for (name, slider), index in pairs}
+
+
+def start_values(sliders: Mapping[str, Slider], live: bool) -> dict[str, Any]:
+    """The arguments of ``draw`` where the sliders start."""
+    return values_at(sliders, [slider._start_index(live) for slider in sliders.values()], live)
+
+
+def frame(draw: Draw, values: Mapping[str, Any]) -> Image.Image:
+    """The picture for these arguments. It leaves no figure open."""
     from matplotlib import pyplot
 
     already_open = set(pyplot.get_fignums())
@@ -97,77 +108,52 @@ def _frame(draw: Draw, values: Mapping[str, Any]) -> Image.Image:
             pyplot.close(number)
 
 
-def first_figure(draw: Draw, sliders: Mapping[str, Slider]) -> Figure:
-    """The figure at the position where the book's sliders start."""
-    return draw(**{name: s._positions(False)[s._start_index(False)] for name, s in sliders.items()})
-
-
-def stored_frames(draw: Draw, sliders: Mapping[str, Slider], alt: str) -> str:
+def stored_frames(draw: Draw, sliders: Mapping[str, Slider], first: Image.Image, alt: str) -> str:
     """HTML that holds a frame for each combination of positions, and range inputs to pick one."""
-    positions = [slider._positions(False) for slider in sliders.values()]
-    if (total := math.prod(map(len, positions))) > MOST_FRAMES:
+    counts = [len(slider._positions(False)) for slider in sliders.values()]
+    if (total := math.prod(counts)) > MOST_FRAMES:
         raise ValueError(f"{total} frames are too many; shorten frames= to at most {MOST_FRAMES}")
-
-    def frame(indices: Sequence[int]) -> Image.Image:
-        values = {name: p[i] for name, p, i in zip(sliders, positions, indices, strict=True)}
-        return pictures.with_palette(_frame(draw, values))
-
     start = tuple(slider._start_index(False) for slider in sliders.values())
-    first = frame(start)
-    shown = markup.image(pictures.uri(first), alt, pictures.page_size(first, pictures.FRAME_DPI))
+    first = pictures.with_palette(first)
     if os.environ.get("NOISYNET_FRAMES") == "0":
-        return shown
-    grid = itertools.product(*(range(len(p)) for p in positions))
-    frames = " ".join(pictures.uri(first if at == start else frame(at)) for at in grid)
+        return _image(first, alt)
+
+    def stored(indices: Sequence[int]) -> Image.Image:
+        if indices == start:
+            return first
+        return pictures.with_palette(frame(draw, values_at(sliders, indices, live=False)))
+
+    frames = " ".join(pictures.uri(stored(at)) for at in itertools.product(*map(range, counts)))
+    return _element(f'data-frames="{frames}"', _image(first, alt), sliders, live=False)
+
+
+def live_frames(key: str, sliders: Mapping[str, Slider], first: Image.Image, alt: str) -> str:
+    """HTML whose range inputs ask for each picture from the `Redrawer` that has this key."""
+    style = "white-space:pre-wrap;color:var(--jp-warn-color0,#b45309)"
+    body = f'{_image(first, alt)}<div role="alert" style="{style}"></div>'
+    return _element(f'data-model="{key}"', body, sliders, live=True)
+
+
+def _image(picture: Image.Image, alt: str) -> str:
+    return markup.image(pictures.uri(picture), alt, pictures.page_size(picture, pictures.FRAME_DPI))
+
+
+def _element(attribute: str, body: str, sliders: Mapping[str, Slider], live: bool) -> str:
+    inputs = "".join(_range_input(slider, live) for slider in sliders.values())
     return (
-        f'<nc-explorer style="display:block" data-frames="{frames}">{shown}'
-        f'<div class="nc-controls">{"".join(map(_range_input, sliders.values()))}</div>'
-        f"</nc-explorer>{markup.script('explorer.js')}"
+        f'<nc-explorer style="display:block" {attribute}>{body}'
+        f'<div class="nc-controls">{inputs}</div></nc-explorer>{markup.script("explorer.js")}'
     )
 
 
-def _range_input(slider: Slider) -> str:
-    readouts, first = slider._readouts(False), slider._start_index(False)
+def _range_input(slider: Slider, live: bool) -> str:
+    readouts, first = slider._readouts(live), slider._start_index(live)
     label = markup.attribute(slider.label)
+    # The book has a style sheet for these, and JupyterLab has none.
+    row = "display:inline-flex;align-items:center;gap:0.5em;min-width:22em;" if live else ""
     return (
-        f'<label style="margin-right:1.5em"><span>{label}</span> <input type="range" min="0" '
+        f'<label style="{row}margin-right:1.5em"><span>{label}</span> <input type="range" min="0" '
         f'max="{len(readouts) - 1}" value="{first}" autocomplete="off" aria-label="{label}" '
         f'data-readouts="{markup.attribute(json.dumps(readouts))}"> '
         f"<output>{html.escape(readouts[first])}</output></label>"
     )
-
-
-def widget(draw: Draw, sliders: Mapping[str, Slider], alt: str) -> Any:
-    """A widget whose sliders redraw an image. An error takes the image's place."""
-    import ipywidgets
-
-    controls = {
-        name: ipywidgets.SelectionSlider(
-            options=list(zip(slider._readouts(True), itertools.count())),
-            value=slider._start_index(True),
-            description=slider.label,
-            continuous_update=False,
-            style={"description_width": "initial"},
-            layout={"width": "24em", "max_width": "95%"},
-        )
-        for name, slider in sliders.items()
-    }
-    picture = ipywidgets.HTML()  # an Image widget cannot carry alt text
-
-    def redraw(_: object = None) -> None:
-        values = {name: sliders[name]._positions(True)[c.value] for name, c in controls.items()}
-        try:
-            drawn = _frame(draw, values)
-        except (Exception, KeyboardInterrupt) as error:
-            report = html.escape("".join(traceback.format_exception_only(error)))
-            style = "white-space:pre-wrap;color:var(--jp-error-color1)"
-            picture.value = f'<pre role="alert" style="{style}">{report}</pre>'
-        else:
-            size = pictures.page_size(drawn, pictures.FRAME_DPI)
-            picture.value = markup.image(pictures.uri(drawn), alt, size)
-
-    for control in controls.values():
-        control.observe(redraw, names="value")
-    redraw()
-    row = ipywidgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
-    return ipywidgets.VBox([row, picture]).add_class("nc-live")

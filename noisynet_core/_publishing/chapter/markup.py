@@ -1,13 +1,11 @@
 """The Markdown and HTML of a page's outputs."""
 
-import functools
 import html
 import re
 import string
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
 
 from noisynet_core._base.display import printable
 
@@ -49,12 +47,10 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join([line(header), "|:--" * len(header) + "|", *map(line, rows)])
 
 
-def figure(name: str, body: str, caption: str) -> str:
-    """A figure element around some HTML, with a caption in Markdown."""
-    return (
-        f'<figure class="nc-figure" id="figure-{name}" style="margin:0.5em 0">{body}'
-        f"<figcaption>{_converter().render(caption).strip()}</figcaption></figure>"
-    )
+def figure(name: str, body: str) -> str:
+    """A figure element around some HTML. JupyterLab follows a link by the second of its names."""
+    names = f'id="figure-{name}" data-jupyter-id="figure-{name}"'
+    return f'<figure class="nc-figure" {names} style="margin:0.5em 0">{body}</figure>'
 
 
 def image(source: str, alt: str, size: tuple[int, int]) -> str:
@@ -74,21 +70,3 @@ def script(name: str) -> str:
     """A script of this folder, inline, with no blank line that would end a Markdown HTML block."""
     lines = Path(__file__).with_name(name).read_text(encoding="utf-8").splitlines()
     return "<script>" + "\n".join(filter(None, map(str.strip, lines))) + "</script>"
-
-
-@functools.cache
-def _converter() -> Any:
-    from markdown_it import MarkdownIt
-    from mdit_py_plugins.dollarmath import dollarmath_plugin
-
-    def maths(_: Any, tokens: Any, index: int, *__: Any) -> str:
-        return rf"\({html.escape(tokens[index].content)}\)"
-
-    def plain(_: Any, tokens: Any, index: int, *__: Any) -> str:
-        # MathJax does not match a delimiter across elements, so these stay literal.
-        return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(tokens[index].content))
-
-    converter = MarkdownIt().use(dollarmath_plugin)
-    for kind, rule in {"math_inline": maths, "math_block": maths, "text": plain}.items():
-        converter.add_render_rule(kind, rule)
-    return converter

@@ -1,12 +1,7 @@
-"""The outputs of a chapter.
-
-Each is an ordinary Jupyter output. Its metadata, under ``noisynet``, tells the book's Sphinx
-extension what kind it is, and holds the caption's Markdown so that the book can resolve citations.
-"""
+"""What a chapter shows and saves."""
 
 from __future__ import annotations
 
-import base64
 import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,11 +12,11 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from noisynet_core._base.checks import number
-from noisynet_core._base.display import for_stdout
 from noisynet_core._base.files import user_path
 from noisynet_core._base.running import someone_is_watching
 from noisynet_core._publishing.chapter import animation, explorer, markup, pictures, saving
 from noisynet_core._publishing.chapter.explorer import Slider
+from noisynet_core._publishing.chapter.outputs import in_ipython, needs_a_view, show, show_figure
 
 
 class Page:
@@ -155,14 +150,9 @@ class Page:
         A white square
         """
         _check_name_and_texts(name, caption=caption, alt=alt)
-        picture = pictures.pixels(figure, pictures.FIGURE_DPI)
-        if self._folder:
-            saving.save_figure(figure, self._folder, name)
-        pictures.close(figure)
-        size = pictures.page_size(picture, pictures.FIGURE_DPI)
-        body = markup.image(pictures.uri(picture), alt, size)
-        png = base64.b64encode(pictures.png(picture)).decode()
-        _show_figure("figure", name, body, caption, {"image/png": png, "text/plain": alt})
+        still = self._drawn(figure, name, pictures.FIGURE_DPI)
+        body = markup.image(pictures.uri(still.picture), alt, still.size)
+        _show_figure("figure", name, body, still, caption, alt)
 
     def explorer(
         self,
@@ -205,19 +195,17 @@ class Page:
         A line
         """
         _check_name_and_texts(name, caption=caption, alt=alt)
-        if self._folder:
-            first = explorer.first_figure(draw, sliders)
-            pictures.mend_formulas(first)
-            saving.save_figure(first, self._folder, name)
-            pictures.close(first)
-        body = ""
-        if someone_is_watching():
-            from IPython.display import display
+        live = someone_is_watching()
+        still = self._drawn(draw(**explorer.start_values(sliders, live)), name, pictures.FRAME_DPI)
+        if not live:
+            body = explorer.stored_frames(draw, sliders, still.picture, alt)
+            _show_figure("explorer", name, body, still, caption, alt)
+            return
+        from noisynet_core._publishing.chapter.redrawing import Redrawer
 
-            display(explorer.widget(draw, sliders, alt))
-        else:
-            body = explorer.stored_frames(draw, sliders, alt)
-        _show_figure("explorer", name, body, caption, {"text/plain": alt})
+        widget = Redrawer(draw, sliders)
+        widget.html = explorer.live_frames(widget._key, sliders, still.picture, alt)
+        _show_figure("explorer", name, widget.html, still, caption, alt, widget)
 
     def live(self, figure: Any, *, name: str, caption: str, alt: str) -> None:
         """Show a simulation that runs in the reader's browser.
@@ -243,17 +231,11 @@ class Page:
         A walk on a ring
         """
         _check_name_and_texts(name, caption=caption, alt=alt)
-        figure.alt, body = alt, ""
+        figure.alt = alt
+        still = self._drawn(figure._source.still(), name, pictures.FRAME_DPI)
         if self._folder:
-            saving.save_figure(figure._source.still(), self._folder, name)
             saving.save_page(figure._repr_html_(), self._folder, name)
-        if someone_is_watching():
-            from IPython.display import display
-
-            display(figure)
-        else:
-            body = figure._repr_html_()
-        _show_figure("live", name, body, caption, {"text/plain": alt})
+        _show_figure("live", name, figure._on_the_page(), still, caption, alt, figure)
 
     def animation(
         self, frames: Iterable[Figure], *, name: str, fps: float = 12, caption: str, alt: str
@@ -289,10 +271,10 @@ class Page:
         """
         _check_name_and_texts(name, caption=caption, alt=alt)
         body, last = animation.player(frames, number("fps", fps, above=0), alt)
+        still = self._drawn(last, name, pictures.FRAME_DPI)
         if self._folder:
-            saving.save_figure(last, self._folder, name)
             saving.save_page(body, self._folder, name)
-        _show_figure("animation", name, body, caption, {"text/plain": alt})
+        _show_figure("animation", name, body, still, caption, alt)
 
     def save(self, name: str, data: Any) -> None:
         """Save data in ``output_dir``. If that is empty, only check the data.
@@ -356,6 +338,14 @@ class Page:
         if self._folder:
             saving.save_results(self._results, self._folder / "results.json", self._parameters)
 
+    def _drawn(self, figure: Figure, name: str, dpi: int) -> pictures.Still:
+        """A figure's picture. The figure is saved, if there is a folder, and closed."""
+        still = pictures.still(figure, dpi)
+        if self._folder:
+            saving.save_figure(figure, self._folder, name)
+        pictures.close(figure)
+        return still
+
     def _show_parameters(self) -> None:
         pairs = [f"{name} = {value!r}" for name, value in self._parameters.items()]
         code = ", ".join(f"<code>{markup.attribute(pair)}</code>" for pair in pairs)
@@ -371,26 +361,24 @@ def _check_name_and_texts(name: str, **texts: str) -> None:
             raise ValueError(f"{what} of {name!r} is empty; describe the picture")
 
 
-def in_ipython() -> bool:
-    """Whether rich outputs have anywhere to go, which they do not in a plain script."""
-    from IPython.core.interactiveshell import InteractiveShell
-
-    return InteractiveShell.initialized()
-
-
-def show(kind: str, bundle: dict[str, str], **details: str) -> None:
-    """Show an output, given as a mapping from MIME types to content, or else print its text."""
+def _show_figure(
+    kind: str,
+    name: str,
+    body: str,
+    still: pictures.Still,
+    caption: str,
+    alt: str,
+    widget: Any = None,
+) -> None:
+    """Show a figure, or the widget behind it where only that can work, and then its caption."""
     from IPython.display import display
 
-    if "text/markdown" in bundle:
-        bundle = {**bundle, "text/markdown": markup.with_powers_of_ten(bundle["text/markdown"])}
-    if in_ipython():
-        display(bundle, raw=True, metadata={"noisynet": {"kind": kind, **details}})
-    else:
-        print(*map(for_stdout, bundle["text/plain"].splitlines()), sep="\n")
-
-
-def _show_figure(kind: str, name: str, body: str, caption: str, others: dict[str, str]) -> None:
+    if not in_ipython():
+        show(kind, {"text/plain": alt})
+        return
     caption = markup.with_powers_of_ten(inspect.cleandoc(caption))
-    bundle = {"text/html": markup.figure(name, body, caption), **others}
-    show(kind, bundle, name=name, caption=caption)
+    if widget is not None and needs_a_view():
+        display(widget)
+    else:
+        show_figure(kind, markup.figure(name, body), still, name=name, caption=caption, alt=alt)
+    show("caption", {"text/markdown": f"**Figure.** {caption}", "text/plain": caption})

@@ -179,14 +179,17 @@ class Text:
         )
 
 
+EVERY_NOTEBOOK: dict[str, Rule] = {"seed": Count(0, 2**63 - 1), "output_dir": Text()}
+
+
 def convert_parameters(
     namespace: dict[str, Any], rules: Mapping[str, Rule], relation: Relation | None = None
 ) -> dict[str, Any]:
     """Convert the parameters in place and return them, or raise one error with every fault."""
-    rules = {**rules, "seed": Count(0, 2**63 - 1), "output_dir": Text()}
+    rules = {**rules, **EVERY_NOTEBOOK}
     known = {*rules, "PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"}  # from --inject-paths
     given = _names_given(namespace.get("_ih", []))  # _ih is IPython's history of inputs
-    faults = [_unknown_name_message(name, rules) for name in given if name not in known]
+    faults = [unknown_name_message(name, rules) for name in given if name not in known]
     values = {}
     for name, rule in rules.items():
         if name not in namespace:
@@ -212,15 +215,15 @@ def _names_given(history: list[str]) -> list[str]:
     """
     injected: list[str] = []
     for source in reversed(history):
-        names = _assigned(source)
+        names = assigned(source)
         if source.startswith("# Parameters\n"):
             injected = injected or names
-        elif {"seed", "output_dir"} <= set(names):
+        elif set(EVERY_NOTEBOOK) <= set(names):
             return names + injected
     return injected
 
 
-def _assigned(source: str) -> list[str]:
+def assigned(source: str) -> list[str]:
     """The names that a cell sets, if it holds nothing but assignments."""
     try:
         statements = ast.parse(source).body
@@ -234,7 +237,8 @@ def _assigned(source: str) -> list[str]:
     return [ast.unparse(target) for target in targets]
 
 
-def _unknown_name_message(name: str, known: Iterable[str]) -> str:
+def unknown_name_message(name: str, known: Iterable[str]) -> str:
+    """That a name is no parameter, with the one that was probably meant."""
     lowered = {other.lower(): other for other in known}
     close = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.5)
     hint = f" Did you mean {lowered[close[0]]!r}?" if close else ""

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -14,18 +15,31 @@ FIGURE_DPI = 220
 FRAME_DPI = 150
 
 
+class Still(NamedTuple):
+    """A figure's picture, and its size on the page."""
+
+    picture: Image.Image
+    size: tuple[int, int]
+
+
+def still(figure: Figure, dpi: int) -> Still:
+    """The figure drawn at this resolution."""
+    picture = pixels(figure, dpi)
+    return Still(picture, page_size(picture, dpi))
+
+
 def pixels(figure: Figure, dpi: int) -> Image.Image:
     """The figure drawn on white."""
     if not isinstance(figure, Figure):
         raise TypeError(f"expected a matplotlib Figure, got {figure!r}; for axes, use ax.figure")
-    mend_formulas(figure)
+    _mend_formulas(figure)
     buffer = io.BytesIO()
     options = {"compress_level": 0}
     figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", pil_kwargs=options)
     return Image.open(buffer).convert("RGB")
 
 
-def mend_formulas(figure: Figure) -> None:
+def _mend_formulas(figure: Figure) -> None:
     """Write the small numbers in the figure's titles, legends and notes with powers of ten."""
     for text in figure.findobj(Text):
         if text.get_parse_math() and "$" in text.get_text():

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisynet_core._publishing.chapter.markup import with_powers_of_ten
-from noisynet_core._publishing.chapter.page import in_ipython, show
+from noisynet_core._publishing.chapter.outputs import in_ipython, show
 
 _CSS_CLASSES = {
     "Reproduced": "yes",

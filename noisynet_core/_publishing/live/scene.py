@@ -96,15 +96,18 @@ def module() -> str:
     return "\n".join(filter(None, map(str.strip, lines)))
 
 
-def as_html(scene: Scene, data: dict[str, Any]) -> str:
-    """An element that holds the still picture, and the script that brings it to life."""
+def as_html(scene: Scene, data: dict[str, Any], key: str = "") -> str:
+    """An element that holds the still picture, and the script that brings it to life.
+
+    Its values are tied to those of the widget with this key, if there is one on the page.
+    """
     picture = io.BytesIO()
     scene.still().savefig(picture, format="webp", dpi=150, facecolor="white")
     source = f"data:image/webp;base64,{base64.b64encode(picture.getvalue()).decode()}"
     alt = html.escape(" ".join(data["alt"].split()))
     packed = html.escape(json.dumps(data, separators=(",", ":"), allow_nan=False))
     return (
-        f'<nc-figure data-scene="{packed}"><img src="{source}" alt="{alt}" width="506" '
-        'height="418" style="max-width:100%;height:auto"></nc-figure>'
+        f'<nc-figure data-scene="{packed}" data-model="{key}"><img src="{source}" alt="{alt}" '
+        'width="506" height="418" style="max-width:100%;height:auto"></nc-figure>'
         f'<script type="module">{module()}\ndefine(STYLE);</script>'
     )

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
-import anywidget
 import traitlets
 
 from noisynet_core._base import checks
 from noisynet_core._base.running import someone_is_watching
+from noisynet_core._publishing.chapter import outputs, pictures
+from noisynet_core._publishing.chapter.bridge import EXPORT, Bridge
 from noisynet_core._publishing.live.scene import Scene, as_html, module
 
 _SETTINGS = ("nu", "eta", "parameters")  # the values that change the equations
@@ -21,10 +22,10 @@ def _plain(value: Any, _widget: object = None) -> Any:
     return list(value) if isinstance(value, tuple) else value
 
 
-class LiveFigure(anywidget.AnyWidget):
+class LiveFigure(Bridge):
     """What `explore` returns. Its values follow the reader's hand, and Python may set them."""
 
-    _esm = module() + "\nexport default {render: view => render(view, STYLE)};"
+    _esm = module() + "\nconst draw = view => render(view, STYLE);" + EXPORT
     _scene = traitlets.Dict().tag(sync=True)
     nu = traitlets.Any().tag(sync=True)
     eta = traitlets.Any().tag(sync=True)
@@ -63,11 +64,25 @@ class LiveFigure(anywidget.AnyWidget):
     def __repr__(self) -> str:
         return f"<Live figure: {self.alt}>"
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self, key: str = "") -> str:
         """The figure at its present values, in a form that needs no kernel."""
         values = {name: _plain(getattr(self, name)) for name in self._scene["values"]}
-        return as_html(self._source, {**self._scene, "values": values, "alt": self.alt})
+        return as_html(self._source, {**self._scene, "values": values, "alt": self.alt}, key)
+
+    def _on_the_page(self) -> str:
+        """The same, tied to this object for as long as a live notebook's kernel runs."""
+        return self._repr_html_(self._key if someone_is_watching() else "")
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        if outputs.needs_a_view():
+            bundle, metadata = self._repr_mimebundle_()
+            display({**bundle, "text/html": self._repr_html_()}, raw=True, metadata=metadata)
+        else:
+            still = pictures.still(self._source.still(), pictures.FRAME_DPI)
+            outputs.show_figure("live", self._on_the_page(), still, alt=self.alt)
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
-        """The widget if a notebook is live. IPython adds the HTML, for viewers without a kernel."""
+        """The widget's view, if a notebook is live."""
         return super()._repr_mimebundle_(**options) if someone_is_watching() else None

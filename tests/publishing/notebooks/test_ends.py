@@ -51,8 +51,8 @@ def text_of(output):
     details = output.get("metadata", {}).get("noisynet", {})
     plain = output.get("text") or output.get("data", {}).get("text/plain", "")
     if "caption" in details:
-        return f"FIGURE {details['name']}. {details['caption']}\n\nALT {plain}"
-    return plain
+        return f"FIGURE {details['name']}. {details['caption']}\n\nALT {details['alt']}"
+    return "" if details.get("kind") in ("still", "caption") else plain
 
 
 def save_sheet(files, path):

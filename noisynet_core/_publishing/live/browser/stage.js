@@ -19,10 +19,19 @@ const SETTINGS = ["nu", "eta", "parameters"]; // the values that change the equa
 const settingsOf = values => Object.fromEntries(Object.entries(values).filter(([name]) => SETTINGS.includes(name)));
 const WORK = 6; // milliseconds of simulation in a frame, at most
 
+/** Whether a key has worked a control, so that JupyterLab must not take it as a shortcut too. */
+function isOurKey({key, target, defaultPrevented, ctrlKey, metaKey, altKey, shiftKey}) {
+  if (defaultPrevented) return true;
+  if (ctrlKey || metaKey || altKey) return false;
+  if (key === "Enter" || key === " ") return !shiftKey && target.matches("button, select, summary");
+  if (key.length === 1) return target.matches("select");
+  return /^(Arrow|Page|Home|End)/.test(key) && target.matches("input, select");
+}
+
 export class Stage {
-  /** Show a scene in a shadow root. `tell` hears of the reader's changes and of measurements. */
-  constructor(root, scene, style, tell = () => {}) {
-    Object.assign(this, {scene, tell, values: {...scene.values}, seen: false, described: 0, told: 0});
+  /** Show a scene in a shadow root. `tell`, once set, hears of the reader's changes and of measurements. */
+  constructor(root, scene, style) {
+    Object.assign(this, {scene, tell: () => {}, values: {...scene.values}, seen: false, described: 0, told: 0});
     const change = changes => this.change(changes);
     const figure = this.figure = new KINDS[scene.kind](scene, change);
     this.toggle = button("", () => change({playing: !this.values.playing}));
@@ -40,7 +49,7 @@ export class Stage {
     this.box.append(element("div.controls", {}, ...controls), ...figure.below);
     if (figure.onKey) Object.assign(this.box, {tabIndex: 0, onkeydown: event => figure.onKey(event)});
     root.replaceChildren(element("style", {}, style), this.box);
-    root.host.dataset.lmSuppressShortcuts = true; // or JupyterLab takes the arrow keys
+    this.box.addEventListener("keydown", event => isOurKey(event) && event.stopPropagation());
     this.reset();
     this.set({});
     this.watch();
@@ -137,7 +146,13 @@ export function define(style) {
   customElements.define("nc-figure", class extends HTMLElement {
     connectedCallback() {
       const root = this.shadowRoot ?? this.attachShadow({mode: "open"});
-      this.stage = new Stage(root, JSON.parse(this.dataset.scene), style);
+      const stage = this.stage = new Stage(root, JSON.parse(this.dataset.scene), style);
+      const look = () => { // the widget's model may come before the figure, after it, or never
+        const model = window.noisynetModels?.get(this.dataset.model);
+        if (model && model !== stage.model) tie(stage, model);
+      };
+      addEventListener("noisynet-model", look, {signal: stage.listening.signal});
+      look();
     }
 
     disconnectedCallback() {
@@ -146,22 +161,37 @@ export function define(style) {
   });
 }
 
-/** The same as an anywidget view, with its values tied to the model's. */
+/** The same as an anywidget view. */
 export function render({model, el}, style) {
-  const host = el.appendChild(element("div.nc-figure-view")), names = Object.keys(model.get("_scene").values);
+  const host = el.appendChild(element("div.nc-figure-view"));
+  const stage = host.stage = new Stage(host.attachShadow({mode: "open"}), model.get("_scene"), style);
+  tie(stage, model);
+  return () => stage.close();
+}
+
+/** Keep a stage's values and a widget model's the same. */
+function tie(stage, model) {
+  const names = Object.keys(stage.scene.values), events = [...names, "alt"].map(name => `change:${name}`);
   let telling = false;
-  const stage = host.stage = new Stage(host.attachShadow({mode: "open"}), model.get("_scene"), style, news => {
+  stage.model = model;
+  stage.tell = news => {
     telling = true; // the model is half updated, and must not be followed
     for (const [name, value] of Object.entries(news)) model.set(name, value);
     telling = false;
-    model.save_changes();
-  });
+    try {
+      model.save_changes();
+    } catch { // the kernel has gone, and the figure goes on without it
+      stage.tell = () => {};
+    }
+  };
   const follow = () => {
     if (telling) return;
     stage.box.ariaLabel = model.get("alt");
     stage.set(Object.fromEntries(names.map(name => [name, model.get(name)])));
   };
-  for (const name of [...names, "alt"]) model.on(`change:${name}`, follow);
+  for (const event of events) model.on(event, follow);
+  stage.listening.signal.addEventListener("abort", () => events.forEach(event => model.off(event, follow)));
+  const {playing} = stage.values; // false if the reader has asked for reduced motion
+  if (!playing && stage.scene.values.playing) stage.report({playing});
   follow();
-  return () => stage.close();
 }
