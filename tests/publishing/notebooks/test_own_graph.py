@@ -206,6 +206,8 @@ def test_files_without_noise(suffix, write, tmp_path):
         ("a.csv", "source,target\nA,B,0.02\nB,A\n", "line 2, 'A, B, 0.02': it has more cells"),
         ("a.csv", "source,target\nA,B\nB,\n", "line 3, 'B': a node's label is missing"),
         ("a.csv", "source,target\n", "no edges"),
+        ("a.csv", ",A,0.02\n,B,0.03\n", "could be targets or noise"),
+        ("a.yaml", "A: B\nA: C\n", "a key is repeated"),
         ("a.txt", "A->B\nB-C\n", "line 2, 'B-C' has no arrow"),
         ("a.graphml", "<graphml", "cannot be read as .graphml"),
     ],

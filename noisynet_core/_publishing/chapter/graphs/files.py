@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import networkx as nx
-import yaml
 
 from noisynet_core._base.display import first_few
 from noisynet_core._chains.notes import Notes
@@ -51,8 +50,8 @@ _READERS: dict[str, Callable[[bytes], Any]] = {
         filter(str.strip, _decoded(data).splitlines()), create_using=nx.DiGraph
     ),
     ".json": _from_json,
-    ".yaml": yaml.safe_load,
-    ".yml": yaml.safe_load,
+    ".yaml": structures.from_yaml,
+    ".yml": structures.from_yaml,
 }
 
 
@@ -164,6 +163,9 @@ def _unnamed_columns(rows: list[Row]) -> list[int]:
             f"line {widest.line}, {', '.join(widest.filled)[:80]!r}, is not a source, a target and "
             f"perhaps a noise; {_HEADER}, with a row for each edge. For a matrix, use Chapter 9"
         )
+    sources, targets = ({row.cells[j] for row in rows} for j in columns[:2])
+    if sources.isdisjoint(targets) and all(re.fullmatch(r"0?[.,]\d+", cell) for cell in targets):
+        raise ValueError(f"its second column could be targets or noise; {_HEADER}")
     first, *others = ({row.cells[j] for j in columns[:2]} for row in rows)
     if others and all(map(first.isdisjoint, others)):
         raise ValueError(

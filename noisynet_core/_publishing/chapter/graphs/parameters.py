@@ -23,8 +23,8 @@ from noisynet_core._reading.cells.labels import twins
 
 _COMMON_NOISE = Number(0.01, 0.06)
 _STEPS_IN_A_PASSAGE = 100
-_MOST_WORK = 1e13  # steps times variables, which is some hours on a laptop
-_OFFERED_WORK = 1e11
+_MOST_WORK = 2e12  # steps times variables, which is some hours on a laptop
+_OFFERED_WORK = 1e10
 _LONGEST_RESIDENCE = 1e12  # the longest that an itinerary accepts
 
 
@@ -83,7 +83,7 @@ def _as_structure(graph: Any) -> Any:
                 return literal
         if not graph.lstrip().startswith("("):
             with suppress(yaml.YAMLError):
-                return yaml.safe_load(graph)
+                return structures.from_yaml(graph)
     return graph
 
 

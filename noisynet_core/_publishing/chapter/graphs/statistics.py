@@ -18,7 +18,8 @@ from noisynet_core._itineraries.trajectory import Trajectory
 from noisynet_core._networks import stepping
 from noisynet_core._networks.network import Network
 
-FEW_VISITS = 30  # with fewer, a standard error is itself uncertain
+_FEW_VISITS = 30  # with fewer, a standard error is itself uncertain
+_FEWEST_VISITS = 10  # with fewer, it can be wrong by a large factor
 _VISITS_IN_A_PATH = 20
 _MOST_RESTING_POINTS = 5000
 
@@ -35,9 +36,9 @@ def reported_on_the_page() -> Iterator[None]:
 def node_table(network: Network, run: Any) -> pd.DataFrame:
     """A row for each node, from an itinerary or a design's verification.
 
-    The time and its error are NaN for a node that was left fewer than two times.
+    The time and its error are NaN for a node that was left fewer than ten times.
     """
-    is_measured = run.visits > 1
+    is_measured = run.visits >= _FEWEST_VISITS
     with reported_on_the_page():
         return pd.DataFrame(
             {
@@ -88,8 +89,8 @@ def remarks(network: Network, run: Itinerary) -> list[str]:
             node for node in leavable if not graph.in_degree(node)
         ],
         "No edge touches {}.": list(nx.isolates(graph)),
-        f"With fewer than {FEW_VISITS} visits, the sample is too small to trust at {{}}.": [
-            node for node in leavable if visits[node] < FEW_VISITS
+        f"With fewer than {_FEW_VISITS} visits, the sample is too small to trust at {{}}.": [
+            node for node in leavable if visits[node] < _FEW_VISITS
         ],
     }
     sentences = []

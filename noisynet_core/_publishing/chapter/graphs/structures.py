@@ -3,12 +3,31 @@
 from collections.abc import Mapping
 from typing import Any
 
+import yaml
+
 from noisynet_core._base.display import first_few
 from noisynet_core._publishing.chapter.graphs import text
 from noisynet_core._publishing.chapter.graphs.edges import NOISE_NAME, EdgeList, at
 from noisynet_core._reading.cells.names import role_of
 
 _FORMS = "give a list of edges, such as [A->B, B->C] or [[A, B], [B, C, 0.02]], or {A: [B, C]}"
+
+
+class _KeysOnceLoader(yaml.SafeLoader):
+    """Refuses a repeated key, where PyYAML would keep the last and so lose edges."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        mapping = super().construct_mapping(node, deep)
+        if len(mapping) < len(node.value):
+            raise ValueError(
+                "a key is repeated; list all of a node's targets at once, as A: [B, C]"
+            )
+        return mapping
+
+
+def from_yaml(content: str | bytes) -> Any:
+    """The lists and mappings in some YAML."""
+    return yaml.load(content, _KeysOnceLoader)
 
 
 def add_structure(edges: EdgeList, graph: Any) -> None:
