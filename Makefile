@@ -48,7 +48,7 @@ setup: $(READY)  ## Only install
 clean:  ## Remove the built book and the executed notebooks
 	rm -rf _build
 
-$(READY): requirements.txt pyproject.toml | $(BIN)/uv
+$(READY): requirements.txt pyproject.toml noisynet_core/_publishing/lab/static/links.js | $(BIN)/uv
 	$(call install,-r requirements.txt -e .)
 	touch $@
 

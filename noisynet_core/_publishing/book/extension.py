@@ -15,7 +15,8 @@ from sphinx.util import logging
 from noisynet_core._base import VERSION
 from noisynet_core._publishing.book.build import contents
 from noisynet_core._publishing.book.execution import Chapter, NotebookError, code_cells, refresh
-from noisynet_core._publishing.book.outputs import figure_numbers, for_sphinx, with_references
+from noisynet_core._publishing.book.outputs import figure_numbers, for_sphinx
+from noisynet_core._publishing.book.references import with_references
 
 _LANDING = """<!DOCTYPE html>
 <html lang="en">

@@ -1,26 +1,25 @@
 """Turning a finished run into the notebook that Sphinx reads.
 
-Neighbouring hidden cells become one fold, and figures get their numbers. A link to a figure or to
-an entry of ``references.bib`` keeps its own words in JupyterLab, and here becomes "Figure 4.2" or
-a citation.
+Neighbouring hidden cells become one fold, and figures get their numbers.
 """
 
 import base64
 import hashlib
 import itertools
-import posixpath
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import nbformat
-from sphinx.util import logging
 
 from noisynet_core._publishing.book.execution import Chapter, code_cells
+from noisynet_core._publishing.book.references import (
+    FigureNumbers,
+    figure_link,
+    warn,
+    with_references,
+)
 from noisynet_core._publishing.chapter.outputs import SCRIPT, mounted_figure
-
-FigureNumbers = Mapping[tuple[str, str], str]  # from the names of a page and a figure to "4.2"
 
 _FOLDED = {
     "parameters": "parameters and code",
@@ -40,24 +39,8 @@ def figure_numbers(chapter: Chapter, number: int) -> FigureNumbers:
     marks = [_details(output) for cell in cells for output in cell.outputs]
     names = [mark["name"] for mark in marks if "caption" in mark]
     if len(set(names)) < len(names):
-        _warn(f"two figures share a name, among {', '.join(names)}", chapter.name)
+        warn(f"two figures share a name, among {', '.join(names)}", chapter.name)
     return {(chapter.name, name): f"{number}.{k}" for k, name in enumerate(names, 1)}
-
-
-def with_references(markdown: str, page: str, numbers: FigureNumbers) -> str:
-    """A page's Markdown, with its links to figures and to works in the book's own form."""
-
-    def figure(link: re.Match[str]) -> str:
-        stem = (link["file"] or "").removesuffix(".ipynb")
-        target = posixpath.normpath(posixpath.join(page, "..", stem)) if stem else page
-        if number := numbers.get((target, link["name"])):
-            return _figure_link(stem and f"{stem}.html", link["name"], number)
-        _warn(f"{target} has no figure {link['name']!r}", page)
-        return link[0]
-
-    to_figure = r"\[[^][]*\]\((?P<file>[\w./-]+\.ipynb)?#figure-(?P<name>[\w.+-]+)\)"
-    to_work = r"\[[^][]*\]\([\w./-]*references\.bib#(\w+)\)"
-    return re.sub(to_work, r"{cite:t}`\1`", re.sub(to_figure, figure, markdown))
 
 
 def for_sphinx(chapter: Chapter, site: Path, numbers: FigureNumbers) -> Any:
@@ -145,12 +128,8 @@ def _markdown(
     body = re.sub(r"data:image/webp;base64,([A-Za-z0-9+/=]+)", to_file, body)
     if details["kind"] == "figure":  # a tap opens it at full size
         body = re.sub(r'<img src="([^"]+)"[^>]*>', r'<a href="\1">\g<0></a>', body)
-    label = _figure_link("", details["name"], numbers[chapter.name, details["name"]])
+    label = figure_link("", details["name"], numbers[chapter.name, details["name"]])
     return f"{body}<figcaption>\n\n**{label}.** {details['caption']}\n\n</figcaption></figure>"
-
-
-def _figure_link(file: str, name: str, number: str) -> str:
-    return f'<a class="nc-figure-link" href="{file}#figure-{name}">Figure {number}</a>'
 
 
 def _details(output: Any) -> dict[str, str]:
@@ -160,7 +139,3 @@ def _details(output: Any) -> dict[str, str]:
 
 def _path_to_root(chapter: Chapter) -> str:
     return "../" * chapter.name.count("/")
-
-
-def _warn(message: str, page: str) -> None:
-    logging.getLogger(__name__).warning("%s", message, location=page)

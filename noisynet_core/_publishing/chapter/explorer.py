@@ -116,7 +116,7 @@ def stored_frames(draw: Draw, sliders: Mapping[str, Slider], first: Image.Image,
     start = tuple(slider._start_index(False) for slider in sliders.values())
     first = pictures.with_palette(first)
     if os.environ.get("NOISYNET_FRAMES") == "0":
-        return _image(first, alt)
+        return image(first, alt)
 
     def stored(indices: Sequence[int]) -> Image.Image:
         if indices == start:
@@ -124,35 +124,23 @@ def stored_frames(draw: Draw, sliders: Mapping[str, Slider], first: Image.Image,
         return pictures.with_palette(frame(draw, values_at(sliders, indices, live=False)))
 
     frames = " ".join(pictures.uri(stored(at)) for at in itertools.product(*map(range, counts)))
-    return _element(f'data-frames="{frames}"', _image(first, alt), sliders, live=False)
-
-
-def live_frames(key: str, sliders: Mapping[str, Slider], first: Image.Image, alt: str) -> str:
-    """HTML whose range inputs ask for each picture from the `Redrawer` that has this key."""
-    style = "white-space:pre-wrap;color:var(--jp-warn-color0,#b45309)"
-    body = f'{_image(first, alt)}<div role="alert" style="{style}"></div>'
-    return _element(f'data-model="{key}"', body, sliders, live=True)
-
-
-def _image(picture: Image.Image, alt: str) -> str:
-    return markup.image(pictures.uri(picture), alt, pictures.page_size(picture, pictures.FRAME_DPI))
-
-
-def _element(attribute: str, body: str, sliders: Mapping[str, Slider], live: bool) -> str:
-    inputs = "".join(_range_input(slider, live) for slider in sliders.values())
     return (
-        f'<nc-explorer style="display:block" {attribute}>{body}'
-        f'<div class="nc-controls">{inputs}</div></nc-explorer>{markup.script("explorer.js")}'
+        f'<nc-explorer style="display:block" data-frames="{frames}">{image(first, alt)}'
+        f'<div class="nc-controls">{"".join(map(_range_input, sliders.values()))}</div>'
+        f"</nc-explorer>{markup.script('explorer.js')}"
     )
 
 
-def _range_input(slider: Slider, live: bool) -> str:
-    readouts, first = slider._readouts(live), slider._start_index(live)
+def image(picture: Image.Image, alt: str) -> str:
+    """One frame as HTML."""
+    return markup.image(pictures.uri(picture), alt, pictures.page_size(picture, pictures.FRAME_DPI))
+
+
+def _range_input(slider: Slider) -> str:
+    readouts, first = slider._readouts(False), slider._start_index(False)
     label = markup.attribute(slider.label)
-    # The book has a style sheet for these, and JupyterLab has none.
-    row = "display:inline-flex;align-items:center;gap:0.5em;min-width:22em;" if live else ""
     return (
-        f'<label style="{row}margin-right:1.5em"><span>{label}</span> <input type="range" min="0" '
+        f'<label style="margin-right:1.5em"><span>{label}</span> <input type="range" min="0" '
         f'max="{len(readouts) - 1}" value="{first}" autocomplete="off" aria-label="{label}" '
         f'data-readouts="{markup.attribute(json.dumps(readouts))}"> '
         f"<output>{html.escape(readouts[first])}</output></label>"

@@ -26,7 +26,7 @@ class Page:
     Jupyter, as in these examples, a page prints its text, and the description of each figure.
 
     The book numbers the figures. It shows the link ``[the map](#figure-NAME)`` as "Figure 4.2",
-    and ``[Stone and Holmes](../book/references.bib#KEY)`` as a citation.
+    and ``[Stone and Holmes (1990)](../book/bibliography.md#KEY)`` as a citation.
 
     Parameters
     ----------
@@ -173,7 +173,7 @@ class Page:
         draw : callable
             It takes the sliders' values as keywords, and returns a Matplotlib figure.
         name : str
-            The figure's name, for links to it.
+            Its name, for links. With ``output_dir``, the first picture is saved as for `figure`.
         sliders : mapping
             A `Slider` for each argument of ``draw``.
         caption : str
@@ -197,15 +197,13 @@ class Page:
         _check_name_and_texts(name, caption=caption, alt=alt)
         live = someone_is_watching()
         still = self._drawn(draw(**explorer.start_values(sliders, live)), name, pictures.FRAME_DPI)
-        if not live:
-            body = explorer.stored_frames(draw, sliders, still.picture, alt)
-            _show_figure("explorer", name, body, still, caption, alt)
-            return
-        from noisynet_core._publishing.chapter.redrawing import Redrawer
+        if live:
+            from noisynet_core._publishing.chapter.redrawing import sliding_figure
 
-        widget = Redrawer(draw, sliders)
-        widget.html = explorer.live_frames(widget._key, sliders, still.picture, alt)
-        _show_figure("explorer", name, widget.html, still, caption, alt, widget)
+            widget, body = sliding_figure(draw, sliders, still.picture, alt)
+        else:
+            widget, body = None, explorer.stored_frames(draw, sliders, still.picture, alt)
+        _show_figure("explorer", name, body, still, caption, alt, widget)
 
     def live(self, figure: Any, *, name: str, caption: str, alt: str) -> None:
         """Show a simulation that runs in the reader's browser.
@@ -215,7 +213,8 @@ class Page:
         figure : object
             What `noisynet_core.explore` returns.
         name : str
-            The figure's name, for links to it.
+            Its name, for links. With ``output_dir``, its still is saved as for `figure`, and the
+            running figure as ``name.html``.
         caption : str
             Markdown to show under it.
         alt : str
@@ -249,7 +248,8 @@ class Page:
         frames : iterable of matplotlib.figure.Figure
             From 2 to 1,000 figures of one size. One figure may be changed and yielded again.
         name : str
-            The figure's name, for links to it.
+            Its name, for links. With ``output_dir``, the last frame is saved as for `figure`, and
+            the loop as ``name.html``.
         fps : float
             Frames a second.
         caption : str
@@ -349,7 +349,7 @@ class Page:
     def _show_parameters(self) -> None:
         pairs = [f"{name} = {value!r}" for name, value in self._parameters.items()]
         code = ", ".join(f"<code>{markup.attribute(pair)}</code>" for pair in pairs)
-        line = f'<p class="nc-parameters">Values used: {code}</p>'
+        line = f'<div class="nc-parameters">Values used: {code}</div>'
         show("parameters", {"text/html": line, "text/plain": f"Values used: {', '.join(pairs)}"})
 
 

@@ -9,7 +9,7 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from noisynet_core._cli import main
-from noisynet_core._publishing.book.outputs import with_references
+from noisynet_core._publishing.book.references import with_references
 
 ROOT = Path(__file__).parents[3]
 START = """
@@ -90,10 +90,25 @@ def test_a_chapter_opens_with_one_fold_and_its_run_states_the_values(book):
     assert "Values used: seed = 1" in (book / "_build/executed/notebooks/a.ipynb").read_text()
 
 
+@pytest.mark.parametrize(
+    ("link", "reference"),
+    [
+        ("[A (1990)](../book/bibliography.md#a1990)", "{cite:t}`a1990`"),
+        ("([A, 1990](bibliography.md#a); [B, 2003](bibliography.md#b))", "{cite:p}`a,b`"),
+        ("(see [A (1990)](bibliography.md#a))", "(see {cite:t}`a`)"),
+        ("[(2) of Chapter 1](01_a.ipynb#equation-mean-time)", "{eq}`mean-time`"),
+        ("[Lemma 1 of Chapter 2](02_b.ipynb#bounds)", "{prf:ref}`bounds`"),
+        ("[Chapter 2](02_b.ipynb#a-heading)", "[Chapter 2](02_b.ipynb#a-heading)"),
+    ],
+)
+def test_a_link_becomes_the_books_own_reference(link, reference):
+    assert with_references(link, "notebooks/a", {}) == reference
+
+
 def test_a_link_to_no_figure_is_a_warning(monkeypatch):
     warnings = []
     monkeypatch.setattr(
-        "noisynet_core._publishing.book.outputs._warn", lambda text, _: warnings.append(text)
+        "noisynet_core._publishing.book.references.warn", lambda text, _: warnings.append(text)
     )
     with_references("[it](../notebooks/a.ipynb#figure-lost)", "docs/page", {})
     assert warnings == ["notebooks/a has no figure 'lost'"]

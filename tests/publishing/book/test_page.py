@@ -18,8 +18,9 @@ from matplotlib.figure import Figure
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from PIL import Image
 
+import noisynet_core as nc
 from noisynet_core import notebook as nb
-from noisynet_core._publishing.chapter import markup
+from noisynet_core._publishing.chapter import markup, outputs
 
 WORDS = {"caption": r"At $\nu<0$.", "alt": 'A "line"'}
 
@@ -29,8 +30,16 @@ def shown(monkeypatch):
     bundles = []
     monkeypatch.setattr("IPython.core.interactiveshell.InteractiveShell.initialized", lambda: True)
     monkeypatch.setattr("IPython.display.display", lambda bundle, **_: bundles.append(bundle))
+    monkeypatch.setattr("IPython.get_ipython", lambda: None)  # or it would start a shell
     monkeypatch.delenv("NOISYNET_FRAMES", raising=False)
-    return lambda: BeautifulSoup(bundles[-1]["text/html"], "html.parser")
+
+    def last_figure():
+        script, still, caption = bundles[-3:]
+        figure = BeautifulSoup(outputs.mounted_figure(script[outputs.SCRIPT]), "html.parser")
+        figure.still, figure.words = decoded(still["image/png"]), caption["text/markdown"]
+        return figure
+
+    return last_figure
 
 
 @pytest.fixture
@@ -45,7 +54,7 @@ def decoded(text):
 
 def swatch(red, blue):
     figure = Figure(figsize=(1, 1), layout="none")
-    figure.add_axes((0, 0, 1, 1), facecolor=(red, 0, blue), xticks=[], yticks=[])
+    figure.add_subplot(facecolor=(red, 0, blue), xticks=[], yticks=[])
     return figure
 
 
@@ -53,7 +62,8 @@ def test_a_figure_is_shown_saved_and_closed(page, shown, tmp_path):
     figure, _ = plt.subplots()
     page.figure(figure, "line", **WORDS)
     assert shown().img["alt"] == WORDS["alt"]
-    assert shown().figcaption.text == r"At \(\nu<0\)."
+    assert shown().words.endswith(WORDS["caption"])
+    assert shown().still.tobytes() == decoded(shown().img["src"]).tobytes()
     assert not plt.fignum_exists(figure.number)
     saved = {path.name: path.read_bytes()[:4] for path in (tmp_path / "new/out").iterdir()}
     assert saved == {"line.png": b"\x89PNG", "line.pdf": b"%PDF"}
@@ -109,8 +119,55 @@ def test_a_label_stays_text(label):
     cell = BeautifulSoup(table, "html.parser").td
     assert cell.find() is None
     assert cell.text.split() == label.split()
-    caption = BeautifulSoup(markup.figure("f", "", nb.text(label)), "html.parser")
-    assert caption.text == label
+
+
+@given(st.text())
+def test_a_figures_html_survives_its_script(html):
+    script = outputs.mounting(html)
+    assert "<" not in script, "an exported page holds the script between tags"
+    assert json.loads(script.split("\n")[1]) == html
+
+
+@pytest.mark.parametrize(
+    ("typed", "shown"),
+    [
+        (r"At $\eta = 2e-05$.", r"At $\eta = {2{\times}10^{-5}}$."),
+        ("$T = 1e+12$ and $1.5e-100$", r"$T = {10^{12}}$ and ${1.5{\times}10^{-100}}$"),
+        ("$a$ is 2e-05, as is $2e - 1$", "$a$ is 2e-05, as is $2e - 1$"),
+    ],
+)
+def test_small_numbers_in_formulas_become_powers_of_ten(typed, shown):
+    assert markup.with_powers_of_ten(typed) == shown
+
+
+def test_every_kind_of_figure_is_saved(page, tmp_path):
+    sliders = {"red": nb.Slider(label="R", values=[0, 1], start=1)}
+    page.explorer(lambda red: swatch(red, 0), name="slid", sliders=sliders, **WORDS)
+    page.animation([swatch(1, 0), swatch(0, 1)], name="loop", **WORDS)
+    page.live(nc.explore(nc.ring(nu=0, eta_cw=0.02), rng=1), name="live", **WORDS)
+    folder = tmp_path / "new/out"
+    stills = {f"{name}.{kind}" for name in ("slid", "loop", "live") for kind in ("png", "pdf")}
+    assert {path.name for path in folder.iterdir()} == stills | {"loop.html", "live.html"}
+    assert Image.open(folder / "slid.png").getpixel((50, 50))[:3] == (255, 0, 0)
+    assert Image.open(folder / "loop.png").getpixel((50, 50))[:3] == (0, 0, 255)
+    assert "<nc-figure" in (folder / "live.html").read_text(encoding="utf-8")
+
+
+def test_results_are_saved_exactly_beside_their_parameters(page, tmp_path):
+    page.result("mean_time", np.float32(1.5), xr.DataArray(1 / 3))
+    page.result("time at α", 2e-300, 0)
+    for value, error in [(np.nan, 0), (np.inf, 0), (1, np.nan), (1, -1)]:
+        with pytest.raises(ValueError, match="slope"):
+            page.result("slope", value, error)
+    assert json.loads((tmp_path / "new/out/results.json").read_text(encoding="ascii")) == {
+        "format": 1,
+        "noisynet_version": nc.__version__,
+        "parameters": {"seed": 5, "output_dir": str(tmp_path / "new/out")},
+        "results": {
+            "mean_time": {"value": 1.5, "error": 1 / 3},
+            "time at α": {"value": 2e-300, "error": 0},
+        },
+    }
 
 
 def test_columns_are_saved_exactly_and_formulas_stay_text(page, tmp_path):

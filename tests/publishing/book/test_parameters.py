@@ -82,3 +82,22 @@ def test_a_misspelling_typed_into_the_cell_is_refused_until_it_is_mended():
         convert_parameters(namespace, {"nu": nb.Number(0, 1)})
     namespace["_ih"].append(CELL)
     assert convert_parameters(namespace, {"nu": nb.Number(0, 1)})["nu"] == 0
+
+
+def follow(nu, eta):
+    if eta is not None and eta < nu / 10:
+        raise ValueError(f"eta = {eta} is too low for nu = {nu}")
+    return {"eta": nu / 5} if eta is None else None
+
+
+@pytest.mark.parametrize(("given", "used"), [("None", 0.1), ("0.3", 0.3)])
+def test_a_value_follows_another_unless_it_is_set(given, used):
+    namespace = session(nu="0.5", eta=given)
+    rules = {"nu": nb.Number(0, 1), "eta": nb.Number(0, 1, optional=True)}
+    assert convert_parameters(namespace, rules, follow)["eta"] == namespace["eta"] == used
+
+
+def test_a_combination_is_refused_once_its_values_have_been_converted():
+    rules = {"nu": nb.Number(0, 1), "eta": nb.Number(0, 1, optional=True)}
+    with pytest.raises(ValueError, match=r"eta = 0\.001 is too low for nu = 0\.5"):
+        convert_parameters(session(nu="0.5", eta="1e-3"), rules, follow)

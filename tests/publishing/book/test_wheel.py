@@ -65,6 +65,7 @@ def test_a_plain_install_names_the_extra_and_the_extra_builds_the_book(tmp_path)
     assert "noisynet-core[book]" in run(tmp_path, noisynet, "book", "copy", status=2)
 
     run(tmp_path, *install, f"{wheel}[book]")
+    assert (tmp_path / "env/share/jupyter/labextensions/noisynet-links/static/links.js").is_file()
     run(tmp_path, python, "-c", "\n".join(imports_of_the_notebooks()))
     copy, executed = tmp_path / "copy", ROOT / "_build/executed"
     if executed.is_dir():

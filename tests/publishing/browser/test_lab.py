@@ -2,17 +2,12 @@
 
 import ast
 import json
-import os
 import re
-import secrets
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import nbformat
 import pytest
-from nbformat.v4 import new_code_cell, new_notebook
+from nbformat.v4 import new_code_cell
 from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[3]
@@ -24,11 +19,6 @@ EXPLORING = [
     for path in sorted(ROOT.glob("notebooks/*.ipynb"))
     if ".explorer(" in path.read_text(encoding="utf-8") or path.stem[:2] in ("03", "04", "12")
 ]
-SETTINGS = {
-    "notebook-extension/tracker": {"windowingMode": "none"},
-    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
-}
-METADATA = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 FRAGILE = """
 from matplotlib.figure import Figure
 from noisynet_core import notebook as nb
@@ -52,56 +42,6 @@ pytestmark = pytest.mark.slow
 expect.set_options(timeout=30_000)
 
 
-@pytest.fixture(scope="module")
-def lab(browser, tmp_path_factory):
-    """A function that opens a notebook in a tab, and runs all its cells."""
-    home, token = tmp_path_factory.mktemp("lab"), secrets.token_hex()
-    for name, values in SETTINGS.items():
-        path = home / f"settings/@jupyterlab/{name}.jupyterlab-settings"
-        path.parent.mkdir(parents=True)
-        path.write_text(json.dumps(values))
-    folders = {
-        "JUPYTERLAB_SETTINGS_DIR": "settings",
-        "JUPYTERLAB_WORKSPACES_DIR": "workspaces",
-        "JUPYTER_CONFIG_DIR": "config",
-        "JUPYTER_DATA_DIR": "data",
-        "JUPYTER_RUNTIME_DIR": "runtime",
-        "IPYTHONDIR": "ipython",
-    }
-    environment = {**os.environ, **{key: str(home / name) for key, name in folders.items()}}
-    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
-    command += ["--port=0", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
-    with (home / "log").open("w") as log:
-        server = subprocess.Popen(
-            command, cwd=home, env={**environment, "JUPYTER_TOKEN": token}, stdout=log, stderr=log
-        )
-    try:
-        for _ in range(1200):
-            if any(home.glob("runtime/jpserver-*.html")) or server.poll() is not None:
-                break
-            time.sleep(0.1)
-        notes = list(home.glob("runtime/jpserver-*.json"))
-        assert notes, (home / "log").read_text()
-        address = json.loads(notes[0].read_text())["url"]
-
-        def run(tab, notebook, name):
-            notebook.cells.append(new_code_cell("print('the', 'very', 'end')"))
-            nbformat.write(notebook, home / f"{name}.ipynb")
-            tab.goto(f"{address}lab/workspaces/{name}/tree/{name}.ipynb?token={token}")
-            kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
-            tab.wait_for_function(f"{kernel}?.status == 'idle'")
-            tab.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
-            errors = tab.locator("[data-mime-type='application/vnd.jupyter.error']")
-            errors = errors.or_(tab.locator("[data-mime-type='application/vnd.jupyter.stderr']"))
-            errors.or_(tab.get_by_text("the very end")).first.wait_for(timeout=600_000)
-            assert errors.all_text_contents() == []
-
-        yield run
-    finally:
-        server.terminate()
-        server.wait(timeout=60)
-
-
 @pytest.mark.parametrize("path", EXPLORING, ids=lambda path: path.stem)
 def test_a_chapters_sliders_redraw_and_its_live_figures_run(tab, lab, path):
     notebook = nbformat.read(path, as_version=4)
@@ -112,7 +52,7 @@ def test_a_chapters_sliders_redraw_and_its_live_figures_run(tab, lab, path):
             cell.source += "".join(
                 f"\n{k} = {v!r}" for k, v in notebook.metadata.noisynet.small.items()
             )
-    lab(tab, notebook, path.stem)
+    lab.run(tab, notebook.cells, f"run_{path.stem}")
     explorers = tab.locator(".nc-live")
     code = "".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
     expect(explorers).to_have_count(code.count(".explorer("))
@@ -128,7 +68,7 @@ def test_a_chapters_sliders_redraw_and_its_live_figures_run(tab, lab, path):
             handle.press("ArrowRight" if at_start else "ArrowLeft")
             expect(picture).not_to_have_attribute("src", before)
             expect(explorer.get_by_role("alert")).to_have_count(0)
-    figures = tab.locator(".nc-figure-view")
+    figures = tab.locator("nc-figure")
     expect(figures).to_have_count(code.count(".live("))
     for figure in figures.all():
         figure.scroll_into_view_if_needed()
@@ -161,8 +101,8 @@ def soon(tab, expression):
 
 def test_python_reads_and_sets_a_live_figure(tab, lab):
     code = "import noisynet_core as nc\nfigure = nc.explore(nc.ring(nu=0, eta_cw=0.02))\nfigure"
-    lab(tab, new_notebook(cells=[new_code_cell(code)], metadata=METADATA), "live")
-    figure = tab.locator(".nc-figure-view")
+    lab.run(tab, [new_code_cell(code)], "live")
+    figure = tab.locator("nc-figure")
     noise = figure.get_by_role("slider", name="Noise η")
     noise.press("ArrowUp")  # which JupyterLab would take, to move between cells
     assert soon(tab, "figure.eta == (0.021,) * 3")
@@ -188,8 +128,8 @@ figure = nc.explore(network, buttons={"a": press})
 figure.speed = 5
 figure
 """
-    lab(tab, new_notebook(cells=[new_code_cell(code)], metadata=METADATA), "machine")
-    figure, cells = tab.locator(".nc-figure-view"), tab.locator(".jp-Cell").count()
+    lab.run(tab, [new_code_cell(code)], "machine")
+    figure, cells = tab.locator("nc-figure"), tab.locator(".jp-Cell").count()
     figure.get_by_role("button", name="a", exact=True).click()
     assert soon(tab, "figure.measured.get('symbols') == 1 and figure.measured['state'] == 'Y'")
     tab.keyboard.press("a")  # which JupyterLab would take, to insert a cell
@@ -207,9 +147,9 @@ figure
 
 
 def test_an_error_shows_and_clears_and_an_animation_plays(tab, lab):
-    lab(tab, new_notebook(cells=[new_code_cell(FRAGILE)], metadata=METADATA), "fragile")
+    lab.run(tab, [new_code_cell(FRAGILE)], "fragile")
     explorer = tab.locator(".nc-live")
-    expect(tab.locator("figcaption mjx-container")).to_be_visible()
+    expect(tab.locator(".jp-OutputArea .katex")).to_be_visible()
     explorer.locator(".noUi-handle").press("ArrowLeft")
     expect(explorer.get_by_role("alert")).to_contain_text("ZeroDivisionError")
     expect(explorer.locator("img")).to_be_hidden()
@@ -218,3 +158,29 @@ def test_an_error_shows_and_clears_and_an_animation_plays(tab, lab):
     expect(explorer.get_by_role("alert")).to_have_count(0)
     tab.locator("nc-animation").scroll_into_view_if_needed()
     expect(tab.locator("nc-animation canvas")).to_be_visible()
+
+
+def test_the_keyboards_shortcuts_work_inside_a_live_figure(tab, lab):
+    code = "import noisynet_core as nc\nnc.explore(nc.ring(nu=0, eta_cw=0.02))"
+    lab.run(tab, [new_code_cell(code)], "keys")
+    notebook = "jupyterapp.shell.currentWidget"
+    noise = tab.locator("nc-figure").get_by_role("slider", name="Noise η")
+    noise.click()
+    noise.press("ArrowDown")
+    assert tab.evaluate(f"{notebook}.content.activeCellIndex") == 0, "the slider keeps this key"
+    assert tab.evaluate(f"{notebook}.context.model.dirty")
+    noise.press("Control+s")
+    tab.wait_for_function(f"!{notebook}.context.model.dirty")
+    noise.press("Shift+Enter")
+    tab.wait_for_function(f"{notebook}.content.widgets[0].model.executionCount == 3")
+
+
+def test_a_slider_says_when_its_kernel_has_gone(tab, lab):
+    lab.run(tab, [new_code_cell(FRAGILE)], "gone")
+    figure = tab.locator("nc-redrawn")
+    expect(figure.locator(".widget-readout")).to_have_text("1")
+    expect(figure.get_by_role("status")).to_be_empty()
+    tab.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+    figure.locator(".noUi-handle").press("ArrowRight")
+    expect(figure.get_by_role("status")).to_contain_text("kernel that drew this figure has gone")
+    expect(figure.locator(".widget-readout")).to_have_text("1")

@@ -1,5 +1,5 @@
 /* A canvas that is sharp on any screen, measured in CSS pixels, and inked in the page's colour. */
-import {element} from "./controls.js";
+import {clamp, element} from "./controls.js";
 
 export const BLUE = "#2386c8", RED = "#d9600f";
 const COLOURS = ["#56B4E9", "#E69F00", "#4CC2A0", "#CC79A7", "#D9C521", "#9C8CE0", "#EE7F6B", "#A5A5A5"];
@@ -74,9 +74,39 @@ export class Canvas {
       words = [...letters.slice(0, kept), "…", ...letters.slice(-kept)].join("");
     }
     const {width} = pen.measureText(words);
-    if (clear) pen.clearRect(x - width / 2 - 3, y - size / 2 - 2, width + 6, size + 3);
+    if (clear) pen.clearRect(x - width / 2 - 3, y - size / 2 - 1, width + 6, size + 2);
     Object.assign(pen, {fillStyle: colour, globalAlpha: alpha, textAlign: align, textBaseline: "middle"});
     pen.fillText(words, x, y);
+  }
+
+  /** A label as at most `most` lines no wider than `room`, broken between words where that is possible. */
+  lines(words, room, {size = 12, weight = 400, most = 3} = {}) {
+    const {pen} = this, lines = [""], fits = text => pen.measureText(text.trim()).width <= room;
+    pen.font = `${weight} ${size}px ${this.family}`;
+    for (const word of words.split(/(?<=[\s_/-])/)) {
+      for (const piece of fits(word) ? [word] : word) {
+        if (lines.length < most && lines.at(-1) && !fits(lines.at(-1) + piece)) lines.push("");
+        lines[lines.length - 1] += piece;
+      }
+    }
+    return lines.map(line => line.trim());
+  }
+
+  /**
+   * Write a user's label on as many lines as it needs, and inside the canvas. Further lines go below
+   * the place if `grow` is 1, above it if −1, and evenly about it if 0.
+   */
+  label(words, [x, y], {grow = 0, ...style}) {
+    const lines = this.lines(words, style.room, style), leading = style.size + 2;
+    const half = Math.min(Math.max(...lines.map(line => this.pen.measureText(line).width)), style.room) / 2;
+    if (!style.align) x = clamp(x, half + 1, this.width - half - 1);
+    const top = y + (grow - 1) * leading * (lines.length - 1) / 2;
+    lines.forEach((line, i) => this.text(line, [x, top + i * leading], style));
+  }
+
+  /** How much taller than one line the tallest of some labels is. */
+  extraHeight(labels, style) {
+    return (style.size + 2) * (Math.max(...labels.map(words => this.lines(words, style.room, style).length)) - 1);
   }
 
   /** A horizontal axis at height y. `marks` are pairs of a place and its text. */

@@ -29,7 +29,9 @@ export class Graph extends Canvas {
     const radius = size * (this.grouped ? Math.min(0.14, 0.62 / n) : Math.min(0.085, 0.62 / n));
     const [top, bottom] = [Math.min, Math.max].map(end => end(...spots.map(([, y]) => y)));
     const side = Math.max(...spots.map(([x]) => x)), edge = radius + (this.inside ? 0.07 * size : 26);
-    const reach = Math.min((width / 2 - edge) / side, (height - 2 * edge) / (bottom - top), size);
+    this.lettering = {size: 13, weight: 600, alpha: 0.9, clear: true, room: width / (n > 4 ? 3.4 : 2.2)};
+    const taller = this.inside || n > 8 ? 0 : Math.min(this.extraHeight(this.network.states, this.lettering), height / 8);
+    const reach = Math.min((width / 2 - edge) / side, (height - 2 * (edge + taller)) / (bottom - top), size);
     this.centres = spots.map(([x, y]) => [width / 2 + reach * x, height / 2 + reach * (y - (top + bottom) / 2)]);
     this.radius = radius;
     this.dot = this.grouped ? radius * Math.min(0.25, 1.3 / Math.max(...members.map(m => m.length))) : radius;
@@ -115,9 +117,8 @@ export class Graph extends Canvas {
       } else if (states.length > 8) { // there is room to name only the present one
         if (active[s] > 0.5) this.text(states[s], [this.width / 2, 9], {size: 13, weight: 600, room: this.width});
       } else {
-        const room = Math.min(2 * cx, 2 * (this.width - cx), 2 * this.width / states.length);
-        const lift = (radius + 15) * (cy < this.height / 2 + 1 ? -1 : 1);
-        this.text(states[s], [cx, cy + lift], {size: 13, weight: 600, alpha: 0.9, room});
+        const grow = cy < this.height / 2 + 1 ? -1 : 1;
+        this.label(states[s], [cx, cy + (radius + 15) * grow], {...this.lettering, grow});
       }
     });
   }

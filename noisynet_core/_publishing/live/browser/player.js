@@ -91,7 +91,8 @@ export class Trace extends Canvas {
       const last = s === states.length, base = last ? floor - 4 : 6 + gap * (s + 0.85), tall = gap * (last ? 0.9 : 0.66);
       const colour = last ? this.ink : colourOf(s);
       const style = {align: "right", room: left - 8, weight: last ? 400 : 600, size: last ? 11 : 12};
-      this.text(last ? this.lastRow : states[s], [left - 8, base - tall / 2], style);
+      const most = Math.max(Math.floor(gap / 14), 1);
+      this.label(last ? this.lastRow : states[s], [left - 8, base - tall / 2], {...style, most});
       pen.beginPath();
       const level = c => Math.round(4 * tall * Math.min(row[c % COLUMNS], 1.4)) / 4;
       for (let c = first; c <= column; c++) {

@@ -96,7 +96,9 @@ export class SystemFigure {
   }
 
   drawPortrait(panel) {
-    const {width, height} = panel, {bounds, trail, places} = this, room = [width - 60, height - 76];
+    const {width, height} = panel, {bounds, trail, places} = this, {nodes} = this.system;
+    const lettering = {size: 13, weight: 600, alpha: 0.9, clear: true, room: width / (nodes.length > 4 ? 3 : 2.2)};
+    const room = [width - 60, Math.max(height - 76 - 2 * panel.extraHeight(nodes, lettering), height / 3)];
     // Both axes have one scale. The projection has already stretched any that needs it.
     const zoom = Math.min(...bounds.map(([low, high], axis) => room[axis] / (high - low)), 1e300);
     const [across, up] = bounds.map(([low, high]) => (low + high) / 2);
@@ -115,8 +117,12 @@ export class SystemFigure {
     }
     panel.disc(at(head), 4.5, {});
     places.forEach((place, j) => {
-      const [x, y] = at(place), room = Math.min(2 * x, 2 * (width - x), width / 3);
-      panel.text(this.system.nodes[j], [x, y + (y < height / 2 ? -22 : 23)], {size: 13, weight: 600, alpha: 0.9, room});
+      const [x, y] = at(place), grow = y < height / 2 ? -1 : 1;
+      // A few labels fit beyond all that the trail has reached. More would run into each other there.
+      const rim = nodes.length > 4 ? y : at([across, bounds[1][grow < 0 ? 1 : 0]])[1];
+      const level = grow * Math.max(grow * rim + 11, grow * y + 23);
+      panel.shape([[x, y + 14 * grow], [x, level - 9 * grow]], {width: 1, alpha: 0.3});
+      panel.label(nodes[j], [x, level], {...lettering, grow});
     });
     panel.text(this.scene.axes, [width / 2, height - 7], {size: 11, room: width});
   }
