@@ -3,18 +3,25 @@
 import string
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
 
+from noisynet_core import plots
 from noisynet_core._base import checks
+from noisynet_core._base.checks import Floats
 from noisynet_core._base.display import printable
+from noisynet_core._base.fonts import make_legible
 from noisynet_core._itineraries.inputs import check_inputs
 from noisynet_core._networks.network import Network
 from noisynet_core._publishing.live.networks import network_scene
 from noisynet_core._publishing.live.scene import MOST_ETA, Scene, updated_parameters
 
 MOST_BUTTONS = 36
+_LONGEST_LABEL = 30  # in the still picture, where a longer one would squeeze out the graph
 _KEYS = "1234567890" + string.ascii_lowercase
 
 
@@ -51,8 +58,39 @@ def machine_scene(network: Network, buttons: Mapping[Hashable, Any]) -> Scene:
         "timePerBeat": [2 * period] * len(network.nodes),
         "span": max(12 * period, 200),
     }
-    alt = f"A network moves between its states as it reads the symbols {', '.join(labels)}"
-    return replace(scene, data=data, alt=alt, check=check)
+    alt = (
+        f"A network that reads the symbols {', '.join(labels)}. Each arrow is marked with the "
+        "symbols that push it, and the present state is highlighted"
+    )
+    draw = partial(_draw_still, network, edge_labels)
+    return replace(scene, data=data, alt=alt, draw=draw, check=check)
+
+
+def _draw_still(network: Network, edge_labels: list[str], ax: Axes) -> None:
+    """The graph with a ring round its first node, and each edge's symbols on its arrow."""
+    plots.graph(network, at=np.eye(len(network.nodes))[0], ax=ax)
+    ax.apply_aspect()  # an arrow's curve depends on the shape of the axes
+    arrows = [patch for patch in ax.patches if isinstance(patch, FancyArrowPatch)]
+    in_drawing_order = sorted(zip(network._ends.T.tolist(), edge_labels, strict=True))
+    curves = [np.asarray(arrow.get_path().vertices)[:3] for arrow in arrows]
+    t = np.linspace(0.2, 0.7, 11)[:, None]
+    spots = np.array([(1 - t) ** 2 * a + 2 * t * (1 - t) * b + t**2 * c for a, b, c in curves])
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
+    size = "medium" if len(arrows) <= 24 else "xx-small"
+    for k, (_, label) in enumerate(in_drawing_order):
+        if label:
+            x, y = _clearest(spots[k], np.delete(spots, k, axis=0).reshape(-1, 2))
+            ax.text(x, y, label, ha="center", va="center", size=size, bbox=box, parse_math=False)
+    for text in ax.texts:
+        if len(text.get_text()) > _LONGEST_LABEL:
+            text.set_text(text.get_text()[: _LONGEST_LABEL - 1] + "…")
+    make_legible(ax)
+
+
+def _clearest(spots: Floats, others: Floats) -> Floats:
+    """Of the spots along one arrow, that which is furthest from those along the other arrows."""
+    gaps = np.linalg.norm(spots[:, None] - others, axis=2)
+    return spots[gaps.min(axis=1, initial=np.inf).argmax()]
 
 
 def _symbol(network: Network, label: Hashable, inputs: Any) -> dict[str, Any]:

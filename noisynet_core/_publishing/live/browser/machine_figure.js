@@ -118,6 +118,7 @@ export class MachineFigure {
     const tally = `${counted(errors, "error")} in ${counted(symbols, "symbol")} and ${counted(escapes, "escape")} while idle`;
     write(this.readout, `At state ${state}, after ${tally}.${waiting ? ` ${counted(waiting, "symbol")} waiting.` : ""}`);
     if (this.remark) return this.remark;
+    if (errors || escapes) return "Lower the noise, or change the pulses, until it stops erring.";
     if (symbols < 4) return "Press a symbol's button. After a click on the figure, its key works too.";
     return "Raise the noise, or weaken the pulses, until it errs.";
   }
