@@ -42,7 +42,6 @@ def test_the_tables_of_a_graph(graph, nu):
     ):
         tables = [table(network, run) for run in runs]
         ratio = scatter_over_error([t[column] for t in tables], [t[f"{column}_se"] for t in tables])
-        print(graph, column, ratio)
         assert 0.8 < ratio < 1.25
 
 
@@ -54,7 +53,6 @@ def test_the_mean_over_all_nodes_of_a_complete_graph(idle_edges):
     exec(ast.unparse(ast.parse(cell.source).body[0]), chapter)
     points = [chapter["crowded"](6, 0.8, seed, idle_edges) for seed in range(100)]
     ratio = scatter_over_error([[p["T"]] for p in points], [[p["T_se"]] for p in points])
-    print(idle_edges, ratio)
     assert 0.8 < ratio < 1.25
 
 
@@ -72,5 +70,4 @@ def test_a_verification_against_a_longer_run_of_the_same_network():
             shown, longer = (table(design.network, run) for run in runs)
             error = np.hypot(shown[f"{column}_se"], longer[f"{column}_se"])
             scores += list((shown[column] - longer[column]) / error)
-    print(np.sqrt(np.mean(np.square(scores))))
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.3

@@ -271,6 +271,13 @@ def test_a_sample_path_has_hops_however_long_the_visits_are():
     assert 8 < hops < 40 and duration > 10_000 and len(path.t) < 20_000
 
 
+def test_a_sample_path_goes_round_where_the_first_visits_are_left_out():
+    faint = nc.Network(list(CYCLE), nu=-0.1, eta=[0.05, 0.05, 1e-40])
+    run = faint.itinerary(300, rng=1)
+    assert run.notes
+    assert statistics.sample_path(faint, run, 1)[1] == pytest.approx(20 * run.duration.mean())
+
+
 def test_the_saved_edges_can_be_read_again(tmp_path):
     network, _ = read_network('"a, b" <-> c: 0.03, c -> d', "", 0, 0.02)
     table = statistics.edge_table(network, network.itinerary(100, rng=1))

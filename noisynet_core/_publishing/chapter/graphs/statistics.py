@@ -13,6 +13,7 @@ import pandas as pd
 from noisynet_core._base.checks import Floats, Seed
 from noisynet_core._base.display import first_few
 from noisynet_core._escapes import pace
+from noisynet_core._itineraries.graph import reachable
 from noisynet_core._itineraries.itinerary import Itinerary
 from noisynet_core._itineraries.trajectory import Trajectory
 from noisynet_core._networks import stepping
@@ -116,12 +117,12 @@ def sample_path(network: Network, run: Itinerary, rng: Seed) -> tuple[Trajectory
     three times as long as they take on average.
     """
     start = run.source[0]
-    first_visit = np.searchsorted(run.path, run.path)
-    is_early = np.arange(len(run.path)) - first_visit < _VISITS_IN_A_PATH
-    counted = is_early & (run.source[first_visit] == start)
+    source, target = network._ends
+    counted = np.isin(run.source, reachable(source, target, len(network.nodes), run.source[:1]))
     times: Floats = run.duration[counted]
-    visits_in_a_path = len(times) / len(np.unique(run.path[counted]))
-    duration = float(times.mean() * min(_VISITS_IN_A_PATH, 3 * visits_in_a_path))
+    endings = np.count_nonzero(~np.isin(run.target[counted], source))
+    visits = min(_VISITS_IN_A_PATH, 3 * len(times) / max(endings, 1))
+    duration = float(times.mean() * visits)
     resting = stepping.resting_steps(network, pace.check_step(None, 1.0))[run.source[counted]]
     steps = duration * (times / resting).sum() / times.sum()
     stride = math.ceil(steps / _MOST_RESTING_POINTS)
