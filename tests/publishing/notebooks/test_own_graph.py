@@ -259,7 +259,8 @@ def test_sinks_parts_and_unreachable_nodes_are_reported():
     for words in "2 separate parts", "No edge leaves ‘end’", "No edge enters ‘S’", "trust at ‘S’":
         assert words in remarks
     nodes = statistics.node_table(network, run).set_index("node")
-    assert nodes["mean_residence"].isna().tolist() == [node == "end" for node in network.nodes]
+    assert 0 < nodes.loc["S", "visits"] < 10
+    assert nodes.index[nodes["mean_residence"].isna()].tolist() == ["S", "end"]
     unused = statistics.edge_table(network, run).set_index("target").loc["end"]
     assert unused["jumps"] == 0 and unused["probability_se"] > 0
 

@@ -120,7 +120,7 @@ def sample_path(network: Network, run: Itinerary, rng: Seed) -> tuple[Trajectory
     source, target = network._ends
     counted = np.isin(run.source, reachable(source, target, len(network.nodes), run.source[:1]))
     times: Floats = run.duration[counted]
-    endings = np.count_nonzero(~np.isin(run.target[counted], source))
+    endings = int(np.sum(~np.isin(run.target[counted], source)))
     visits = min(_VISITS_IN_A_PATH, 3 * len(times) / max(endings, 1))
     duration = float(times.mean() * visits)
     resting = stepping.resting_steps(network, pace.check_step(None, 1.0))[run.source[counted]]
