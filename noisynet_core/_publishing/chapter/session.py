@@ -15,7 +15,8 @@ from noisynet_core._publishing.chapter import markup, outputs
 from noisynet_core._publishing.chapter.parameters import EVERY_NOTEBOOK, assigned
 
 _FOLD = (
-    '<details class="nc-solution"><summary style="cursor:pointer;display:list-item;list-style:revert">'
+    '<details class="nc-solution">'
+    '<summary style="cursor:pointer;display:list-item;list-style:revert">'
     "Show solution</summary></details>"
     "<style>.jp-OutputArea-child:has(.nc-solution:not([open])) ~ "
     ":not(:has([data-mime-type$=error], [data-mime-type$=stderr])) {display: none}</style>"

@@ -75,8 +75,8 @@ def test_the_commands_run_in_a_fresh_clone(page, clone):
 
 def test_the_parameters_that_the_manual_sets_belong_to_its_chapter():
     manual = (ROOT / "docs/rerunning.md").read_text(encoding="utf-8")
-    name = re.search(r"^papermill (notebooks/\S+)", manual, re.MULTILINE)[1]
-    assert set(re.findall(r"-[pr] (\w+) ", manual)) <= set(inspect_notebook(ROOT / name))
+    for name, text in re.findall(r"(?ms)^papermill (notebooks/\S+)(.*?)^## ", manual):
+        assert set(re.findall(r"-[pr] (\w+) ", text)) <= set(inspect_notebook(ROOT / name))
 
 
 def test_every_page_is_in_the_book_and_in_the_readmes_table():

@@ -20,6 +20,7 @@ BROKEN = {
     "maths left raw": "article .math:not(:has(mjx-container))",
     "maths in error": "mjx-merror, mjx-assistive-mml [mathcolor=red]",
     "an error as output": ".output.stderr, .output.traceback",
+    "a warning of the library's": ".nc-warning-output",
     "a picture without alt text": "article img:not([alt]), article img[alt='']",
 }
 PROSE = """() => {

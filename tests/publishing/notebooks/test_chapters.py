@@ -34,10 +34,7 @@ def read(path):
 def defaults(path):
     (cell,) = [c for c in read(path).cells if "parameters" in c.metadata.get("tags", [])]
     # Literals only: a value derived in this cell would ignore an override.
-    return {
-        ast.unparse(line.targets[0]): ast.literal_eval(line.value)
-        for line in ast.parse(cell.source).body
-    }
+    return {line.target.id: ast.literal_eval(line.value) for line in ast.parse(cell.source).body}
 
 
 def other_values(path):
@@ -73,6 +70,7 @@ def test_it_is_stored_clean(path):
 def test_each_parameter_has_help_and_another_value(path):
     names = set(defaults(path))
     assert {name for name, about in inspect_notebook(path).items() if about["help"]} == names
+    assert "None" not in {about["inferred_type_name"] for about in inspect_notebook(path).values()}
     assert defaults(path)["output_dir"] == ""
     assert set(other_values(path)) == names - PLUMBING
 
@@ -137,7 +135,10 @@ class TestRunning:
 
     def test_it_runs_quietly_and_saves_nothing_unasked(self, plain):
         cells, folder = plain
-        assert [o.text for cell in cells for o in cell if o.get("name") == "stderr"] == []
+        outputs = [output for cell in cells for output in cell]
+        assert [o.text for o in outputs if o.get("name") == "stderr"] == []
+        marks = [output.get("metadata", {}).get("noisynet", {}) for output in outputs]
+        assert [mark["text"] for mark in marks if mark.get("kind") == "warning"] == []
         assert list(folder.iterdir()) == []
 
     def test_each_parameter_changes_the_result(self, path, plain, kernel, tmp_path):
@@ -174,7 +175,7 @@ class TestRunning:
         names = [mark["name"] for mark in marks if "name" in mark]
         assert len(set(names)) == len(names)
         saved = {file.name for file in (folder / "saved/here").iterdir()}
-        figures = [mark["name"] for mark in marks if mark.get("kind") == "figure"]
-        assert saved and saved >= {f"{name}.{kind}" for name in figures for kind in ("png", "pdf")}
+        assert saved >= {f"{name}.{kind}" for name in names for kind in ("png", "pdf")}
+        assert json.loads((folder / "saved/here/results.json").read_bytes())["results"]
         if any("page.save(" in c.source for c in read(path).cells if c.cell_type == "code"):
             assert any(name.endswith((".csv", ".nc")) for name in saved)

@@ -99,7 +99,7 @@ export class NetworkFigure {
     if (path.absorbed) return "This state has no way out, so the path starts again.";
     const jitter = total(this.values.eta.map(eta => eta * eta)) / (2 + 2 * this.network.A);
     if (jitter > this.network.tolerance ** 2 / 4) return "Noise this high blurs the states, so visits may be missed.";
-    if (!Math.max(...this.values.eta)) return "No noise: once at rest, only a kick moves it on.";
+    if (!Math.max(...this.values.eta)) return "No noise: the hops stop, or grow ever slower.";
     if (this.player.waited > 15) return "A long wait. Raise the noise or the speed, or kick an edge.";
     return this.hint();
   }
