@@ -117,6 +117,33 @@ class Verdicts:
         """
         self._judge(MISPRINT, where, says, found, printed, amended)
 
+    def not_reproduced(
+        self, where: str, says: str, found: str, *, printed: ArrayLike, instead: ArrayLike
+    ) -> None:
+        """Add a statement that fails in its own setting, and not through a slip.
+
+        Parameters
+        ----------
+        where, says, found : str
+            Where the paper makes the statement, what it says, and what we found, in Markdown.
+        printed : bool or array_like of bool
+            The tests of the statement as printed. At least one must fail.
+        instead : bool or array_like of bool
+            The tests of what we found instead. All must pass.
+
+        Examples
+        --------
+        >>> from noisynet_core import notebook as nb
+        >>> verdicts = nb.Verdicts()
+        >>> verdicts.not_reproduced("Fit", "T is 2.", "It is 3.", printed=False, instead=True)
+        **Fit.** T is 2.
+        <BLANKLINE>
+        *Not reproduced.* It is 3.
+        """
+        if not (np.all(printed) or np.all(instead)):
+            raise AssertionError(f"{where}: what we found instead now fails too. {found}")
+        self._judge(NOT_REPRODUCED, where, says, found, printed, False)
+
     def by_reading(self, where: str, says: str, found: str) -> None:
         """Add a misprint with nothing to compute. It is marked with a dagger.
 

@@ -33,6 +33,18 @@ def test_a_changed_verdict_fails(shown, method):
     assert verdicts.columns()["verdict"] == []
 
 
+def test_a_statement_is_not_reproduced_only_if_it_fails_and_our_finding_holds(shown):
+    verdicts = nb.Verdicts()
+    with pytest.raises(AssertionError, match="now 'Reproduced', not 'Not reproduced'"):
+        verdicts.not_reproduced("A", "Says.", "Found.", printed=True, instead=False)
+    with pytest.raises(AssertionError, match="instead now fails too"):
+        verdicts.not_reproduced("A", "Says.", "Found.", printed=False, instead=[True, False])
+    assert verdicts.columns()["verdict"] == []
+    verdicts.not_reproduced("A", "Says.", "Found.", printed=[True, False], instead=True)
+    verdicts.summarise("The moral.")
+    assert "**1** Not reproduced" in shown[0]
+
+
 def test_the_count_comes_first_and_a_rerun_cell_counts_once(shown):
     verdicts = nb.Verdicts()
     verdicts.reproduced("A", "Says.", "First try.", printed=True)
