@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from noisynet_core import asymptotics
 from noisynet_core._base import checks
-from noisynet_core._base.checks import Floats, Seed
+from noisynet_core._base.checks import Floats, Ints, Seed
 from noisynet_core._base.display import Shown, Table, with_error
 from noisynet_core._escapes.escape import Escape, mean_escape_time
 from noisynet_core._escapes.race import Race
+from noisynet_core._itineraries.errors import of_means
 from noisynet_core._networks.measures import estimate, kick, node_distances
 from noisynet_core._networks.network import ring
 from noisynet_core._sweeps.sweep import sweep
@@ -172,13 +174,23 @@ def refit(
     return Refit(nu, n, dt, a, eta, mean, se, exact, fitted, errors, _fit(nu, eta, exact, se)[0])
 
 
-def _summary(times: Floats, first: NDArray[np.bool_]) -> dict[str, float]:
+def _standard_error(values: NDArray[Any], usual: float, path: Ints | None) -> float:
+    """The usual error of a mean, or that from the scatter between paths if it is clearly larger."""
+    if path is None:
+        return float(usual)
+    one_node = np.zeros_like(path)
+    return float(of_means(np.array([usual]), one_node, path, values - values.mean())[0])
+
+
+def _summary(times: Floats, first: NDArray[np.bool_], path: Ints | None = None) -> dict[str, float]:
     n, probability = len(times), float(np.mean(first))
+    # Where an exit was never taken, the error is the share of one visit, and not zero.
+    binomial = np.sqrt(probability * (1 - probability) / n) or 1 / n
     return {
         "T": float(times.mean()),
-        "T_se": float(times.std(ddof=1) / np.sqrt(n)),
+        "T_se": _standard_error(times, times.std(ddof=1) / np.sqrt(n), path),
         "pi_cw": probability,
-        "pi_cw_se": float(np.sqrt(probability * (1 - probability) / n)),
+        "pi_cw_se": _standard_error(first, binomial, path),
     }
 
 
@@ -212,7 +224,8 @@ def ring_point(
     -------
     dict
         The mean residence time ``T``, the probability ``pi_cw`` of leaving clockwise, and their
-        standard errors ``T_se`` and ``pi_cw_se``.
+        standard errors ``T_se`` and ``pi_cw_se``. These allow for memory along a path. If every
+        visit leaves the same way, ``pi_cw_se`` is 1/``epochs``.
 
     Examples
     --------
@@ -223,7 +236,7 @@ def ring_point(
     """
     network = ring(3, nu=nu, eta_cw=eta_cw, eta_acw=eta_acw)
     run = network.itinerary(checks.count("epochs", epochs, at_least=2), dt=dt, rng=rng)
-    return _summary(run.duration, (run.target - run.source) % 3 == 1)
+    return _summary(run.duration, (run.target - run.source) % 3 == 1, run.path)
 
 
 def race_point(

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
+from scipy import interpolate
 
 from noisynet_core._base import checks
 from noisynet_core._base.display import printable
@@ -210,7 +211,7 @@ def noise_plane(
     mean_time: ArrayLike,
     probability: ArrayLike,
     *,
-    times: ArrayLike = (30, 40, 60, 100, 200, 1000),
+    times: ArrayLike | None = None,
     probabilities: ArrayLike = (0.1, 0.3, 0.5, 0.7, 0.9),
     ax: Axes | None = None,
 ) -> Axes:
@@ -222,8 +223,11 @@ def noise_plane(
         The noise amplitudes along the horizontal and the vertical axis.
     mean_time, probability : array_like
         The values, with a row for each ``eta_1`` and a column for each ``eta_2``.
-    times, probabilities : array_like
-        The levels of the contours, in increasing order.
+    times : array_like or int, optional
+        The levels of the solid contours, in increasing order. A whole number asks for up to so many
+        round levels, spread over the map. By default there are up to six.
+    probabilities : array_like
+        The levels of the dashed contours, in increasing order.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure.
 
@@ -244,6 +248,9 @@ def noise_plane(
     """
     ax = _axes(ax)
     x, y = np.asarray(eta_1), np.asarray(eta_2)
+    if times is None or isinstance(times, int | np.integer):
+        count = 6 if times is None else checks.count("times", times)
+        times = _contour_times(x, y, np.asarray(mean_time), count)
     solid = ax.contour(
         x,
         y,
@@ -263,27 +270,57 @@ def noise_plane(
         linestyles="dashed",
     )
 
-    def spots(contours: Any, score: Any) -> list[Any]:
-        """The best point of each contour for its label."""
-        lines = [path.vertices for path in contours.get_paths() if len(path.vertices) > 6]
-        return [line[score(line / [x.max(), y.max()]).argmin()] for line in lines]
+    corner, extent = np.array([x.min(), y.min()]), np.array([np.ptp(x), np.ptp(y)])
 
-    arcs = np.vstack([path.vertices for path in solid.get_paths()] + [[[0, 0]]]) / [
-        x.max(),
-        y.max(),
-    ]
+    def curves(contours: Any) -> list[Any]:
+        """Points along the longest piece of each contour, as shares of the two axes."""
+        longest = [max(pieces, key=len) for pieces in contours.allsegs if pieces]
+        return [_subdivided((line - corner) / extent) for line in longest if len(line) > 1]
+
+    def spots(contours: Any, score: Any) -> list[Any]:
+        """The best point for the label of each contour that has room for one."""
+        lines = [line for line in curves(contours) if np.ptp(line, axis=0).max() > 0.1]
+        return [corner + extent * line[score(line).argmin()] for line in lines]
+
+    arcs = np.vstack([*curves(solid), [[0, 0]]])
 
     def crowding(at: Any) -> Any:
         room = np.linalg.norm(at[:, None] - arcs, axis=2).min(1)
         return 0.2 * abs(at.max(1) - 0.8) + (at.max(1) > 0.91) - np.minimum(room, 0.09)
 
     # Times are labelled in the wedge below the diagonal, and probabilities far out between arcs.
-    if found := spots(solid, lambda at: abs(at[:, 1] / at[:, 0] - 0.88)):
-        ax.clabel(solid, fmt=lambda level: f"{np.exp(level):.0f}", fontsize="small", manual=found)
+    if found := spots(solid, lambda at: abs(at[:, 1] - 0.87 * at[:, 0])):
+        ax.clabel(solid, fmt=_time_label, fontsize="small", manual=found)
     if found := spots(dashed, crowding):
         ax.clabel(dashed, fmt="%g", fontsize="small", manual=found)
     ax.set(xlabel=r"$\eta_1$", ylabel=r"$\eta_2$", aspect="equal")
     return ax
+
+
+def _contour_times(x: Any, y: Any, times: Any, count: int) -> list[float]:
+    """Up to ``count`` round levels, whose contours are about evenly spaced across a map."""
+    even = np.meshgrid(*(np.linspace(z.min(), z.max(), 60) for z in (x, y)), indexing="ij")
+    logs = interpolate.interpn((x, y), np.log(times), np.stack(even, axis=-1))
+    levels = set()
+    for place in np.linspace(0.1, 0.8, count) if count > 1 else [0.5]:
+        # An arc that crosses the diagonal at u cuts off about 3u² - 2u³ of the map.
+        u = place + np.array([0.04, 0, -0.04])
+        low, middle, high = np.exp(np.nanquantile(logs, 1 - 3 * u**2 + 2 * u**3))
+        units = 10 ** np.floor(np.log10(middle)) * np.array([5, 1, 0.5, 0.2, 0.1, 0.01, 0.001])
+        rounded = (float(f"{unit * round(middle / unit):.4g}") for unit in units)
+        levels.add(next((level for level in rounded if low <= level <= high), float(middle)))
+    return sorted(levels)
+
+
+def _time_label(log_time: float) -> str:
+    time = math.exp(log_time)
+    return f"{time:,.0f}" if 100 <= time < 1e7 else f"{time:.3g}"
+
+
+def _subdivided(line: Any) -> Any:
+    """A polygon with at least 50 points, so that a coarse contour offers places for a label."""
+    at = np.linspace(0, len(line) - 1, max(50, len(line)))
+    return np.transpose([np.interp(at, np.arange(len(line)), z) for z in line.T])
 
 
 def achieved(design: Design, *, quantity: str = "probability", ax: Axes | None = None) -> Axes:

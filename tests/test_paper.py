@@ -40,3 +40,21 @@ def test_noise_plane_puts_the_first_noise_on_the_horizontal_axis():
     solid, dashed = (contours.get_paths()[0].vertices for contours in ax.collections)
     assert solid[:, 0] == pytest.approx(0.02)
     assert dashed[:, 1] == pytest.approx(0.015)
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1, 1e9])
+@pytest.mark.parametrize("points", [3, 25])
+def test_noise_plane_takes_its_levels_from_the_data_and_labels_them(points, scale):
+    eta = np.linspace(0.01, 0.03, points)
+    first, second = np.meshgrid(eta, eta, indexing="ij")
+    times, ax = scale / np.hypot(first, second), Figure().subplots()
+    nc.plots.noise_plane(eta, eta, times, first / (first + second), ax=ax)
+    levels = np.exp(ax.collections[0].levels)
+    assert len(levels) == 6 and times.min() < levels.min() and levels.max() < times.max()
+    labels = [float(text.get_text().replace(",", "")) for text in ax.collections[0].labelTexts]
+    assert labels == pytest.approx(levels)
+
+
+def test_an_exit_that_is_never_taken_leaves_an_error():
+    got = paper.ring_point(0.01, 0.03, 0.001, epochs=200, rng=1)
+    assert (got["pi_cw"], got["pi_cw_se"]) == (1, 1 / 200)

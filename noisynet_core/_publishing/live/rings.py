@@ -11,12 +11,14 @@ from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats
 from noisynet_core._networks.network import ring
 from noisynet_core._publishing.live.networks import describe
+from noisynet_core._publishing.live.ring_maps import RingMap, ring_map
 from noisynet_core._publishing.live.scene import Scene, within_reach
 
 MOST_MAPS, MOST_POINTS = 7, 61
 _AXES, _RESULTS = ("eta_cw", "eta_acw"), ("T", "T_se", "pi_cw", "pi_cw_se")
 _PROBABILITIES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
-_TIMES = np.outer(10 ** np.arange(7), [10, 12, 15, 20, 25, 30, 35, 40, 50, 60, 80]).ravel()
+_TIME_CONTOURS = 6
+_LEAST_ETA = 1e-100  # for the exact mean escape time
 
 
 def ring_scene(sweep: Any) -> Scene:
@@ -37,10 +39,11 @@ def ring_scene(sweep: Any) -> Scene:
             )
         return tuple(eta.tolist())
 
-    first = sweep.isel(nu=abs(nus).argmin())
+    maps = [ring_map(x, y, sweep.isel(nu=i)) for i in range(len(nus))]
+    planes, first = [_drawn(each) for each in maps], abs(nus).argmin()
 
     def draw(ax: Axes) -> None:
-        plots.noise_plane(x, y, first["T"], first["pi_cw"], ax=ax)
+        plots.noise_plane(*planes[first], ax=ax)
         ax.set(xlabel="η clockwise", ylabel="η anticlockwise")
 
     network = ring(3, nu=0, eta_cw=x[-1], eta_acw=y[-1])
@@ -48,10 +51,13 @@ def ring_scene(sweep: Any) -> Scene:
     data = {
         "kind": "ring",
         "network": describe(network, network.nodes),
-        "values": {"nu": float(first["nu"]), "eta": tuple(float(f"{z:.4g}") for z in start)},
+        "values": {"nu": float(nus[first]), "eta": tuple(float(f"{z:.4g}") for z in start)},
         "eta_cw": x.tolist(),
         "eta_acw": y.tolist(),
-        "maps": [_map(x, y, sweep.isel(nu=i)) for i in range(len(nus))],
+        "maps": [
+            {"nu": nu, "contours": _contours(*plane), **each.plain()}
+            for nu, plane, each in zip(nus.tolist(), planes, maps, strict=True)
+        ],
     }
     alt = "Contours of a ring's mean residence time and clockwise probability over its two noises"
     return Scene(data, alt, draw, check)
@@ -73,23 +79,36 @@ def _checked(sweep: Any) -> Any:
         )
     within_reach("nu", sweep["nu"].values)
     for name in _AXES:
-        within_reach("eta", checks.numbers(name, sweep[name].values, above=0))
+        within_reach("eta", checks.numbers(name, sweep[name].values, at_least=_LEAST_ETA))
+        if len(np.unique(sweep[name])) < sizes[name]:
+            raise ValueError(f"the sweep repeats a value of {name}; use .drop_duplicates({name!r})")
     for name in _RESULTS:
         checks.numbers(f"the sweep's {name}", sweep[name].values, at_least=0)
+    checks.numbers("the sweep's T", sweep["T"].values, above=0)
+    if (largest := float(sweep["pi_cw"].max())) > 1:
+        raise ValueError(f"the sweep's pi_cw must be a probability, got {largest:g}")
     kept = {n: np.unique(np.linspace(0, sizes[n] - 1, MOST_POINTS).round()) for n in _AXES}
     sweep = sweep.sortby(["nu", *_AXES]).isel({n: at.astype(int) for n, at in kept.items()})
     return sweep.transpose("nu", *_AXES)
 
 
-def _map(x: Floats, y: Floats, at: Any) -> dict[str, Any]:
-    """One ν's grids, and their contours."""
-    T, T_se, pi_cw, pi_cw_se = (at[name].values for name in _RESULTS)
-    grids = {"log_T": np.log(T), "log_T_se": T_se / T, "pi_cw": pi_cw, "pi_cw_se": pi_cw_se}
+def _drawn(chart: RingMap) -> tuple[Floats, Floats, Floats, Floats]:
+    """Axes fine enough to draw contours on, with T and π there."""
+    x, y = (
+        np.union1d(np.linspace(*axis[[0, -1]], 31), np.geomspace(*axis[[0, -1]], 21))
+        for axis in chart.axes
+    )
+    return x, y, *chart.on_grid(x, y)
+
+
+def _contours(x: Floats, y: Floats, T: Floats, pi_cw: Floats) -> list[dict[str, Any]]:
+    """The lines of a map, each with its level and the place for its label."""
     corner, extent = np.array([x[0], y[0]]), np.array([np.ptp(x), np.ptp(y)])
-    contours, room = [], 0.97
-    for level in [*_TIMES.tolist(), *_PROBABILITIES]:
-        dashed = level < 1
-        grid, height = (pi_cw, level) if dashed else (grids["log_T"], np.log(level))
+    levels = [(time, False) for time in plots._contour_times(x, y, T, _TIME_CONTOURS)]
+    levels += [(probability, True) for probability in _PROBABILITIES]
+    contours = []
+    for level, dashed in levels:
+        grid, height = (pi_cw, level) if dashed else (np.log(T), np.log(level))
         lines = [np.asarray(line) for line in contour_generator(x, y, grid.T).lines(height)]
         if not lines:
             continue
@@ -97,11 +116,7 @@ def _map(x: Floats, y: Floats, at: Any) -> dict[str, Any]:
         u, v = ((points - corner) / extent).T
         # A time is labelled just below the diagonal, and a probability near the far edge.
         best = (abs(np.maximum(u, v) - 0.94) if dashed else abs(v - 0.87 * u)).argmin()
-        if not dashed:
-            if not 0.04 < u[best] < room - 0.09:
-                continue  # too close to the last, or to the corner
-            room = u[best]
         contour = {"level": float(level), "dashed": dashed, "label": points[best].tolist()}
-        contours.append({**contour, "lines": [line.round(7).tolist() for line in lines]})
-    rounded = {name: grid.round(4).tolist() for name, grid in grids.items()}
-    return {"nu": float(at["nu"]), "contours": contours, **rounded}
+        places = 4 - int(np.floor(np.log10(extent.min())))
+        contours.append({**contour, "lines": [line.round(places).tolist() for line in lines]})
+    return contours

@@ -8,15 +8,48 @@ import {BLUE, RED, Canvas, ticks} from "./canvas.js";
 import {NetworkPath} from "./network_path.js";
 
 const MOST_SHOWN = 1e5;
+// Beyond these errors of interpolation, a share of T and a difference in π, the map gives no value.
+const MOST_ERROR_IN_T = 0.2, MOST_ERROR_IN_PI = 0.1;
 
-/** A grid's value between its points, linear in the logarithms of the two amplitudes. */
-function interpolate({eta_cw, eta_acw}, grid, eta) {
-  const [[i, u], [j, v]] = [eta_cw, eta_acw].map((axis, k) => {
-    const cell = clamp(axis.findLastIndex(value => value <= eta[k]), 0, axis.length - 2);
-    return [cell, Math.log(eta[k] / axis[cell]) / Math.log(axis[cell + 1] / axis[cell])];
-  });
-  const along = row => (1 - v) * row[j] + v * row[j + 1];
-  return (1 - u) * along(grid[i]) + u * along(grid[i + 1]);
+/** The step of an axis that holds an amplitude, and the share of it below that, in logarithms. */
+function placeOnAxis(axis, eta) {
+  const step = clamp(axis.findLastIndex(value => value <= eta), 0, axis.length - 2);
+  return [step, Math.log(eta / axis[step]) / Math.log(axis[step + 1] / axis[step])];
+}
+
+/**
+ * A map's T and π at any point, each as its value, its error, and whether that is worth showing.
+ * The error includes that of the interpolation, which ring_maps.py describes.
+ */
+function readMap({eta_cw, eta_acw}, chart, eta) {
+  const [[i, u], [j, v]] = [eta_cw, eta_acw].map((axis, k) => placeOnAxis(axis, eta[k]));
+  const between = (row, k, share) => (1 - share) * row[k] + share * row[k + 1];
+  const at = grid => (1 - u) * between(grid[i], j, v) + u * between(grid[i + 1], j, v);
+  const [first, second] = eta.map(level => between(chart.log_means, ...placeOnAxis(chart.etas, level)));
+  // Two points on an axis say nothing about the curvature between them.
+  const isBlind = (eta_cw.length < 3 && u * (1 - u) > 0) || (eta_acw.length < 3 && v * (1 - v) > 0);
+
+  /** `back` undoes the logarithm or the logit. Two errors to either side cover the same as before it. */
+  function estimate({residual, error, bends}, rule, back, mostError) {
+    const centre = rule + at(residual), value = back(centre);
+    const width = z => Math.max(back(centre + 2 * z) - value, value - back(centre - 2 * z)) / 2;
+    const bend = bends[0][i][j] * u * (1 - u) + bends[1][i][j] * v * (1 - v);
+    return [value, width(Math.hypot(at(error), bend)), !isBlind && width(bend) <= mostError(value)];
+  }
+
+  const logTime = Math.min(first, second) - Math.log1p(Math.exp(-Math.abs(first - second)));
+  const logit = Math.log(eta[0] / eta[1]) + second - first;
+  return {
+    T: estimate(chart.T, logTime, Math.exp, time => MOST_ERROR_IN_T * time),
+    pi_cw: estimate(chart.pi_cw, logit, z => 1 / (1 + Math.exp(-z)), () => MOST_ERROR_IN_PI),
+  };
+}
+
+/** A map's value as text. A probability's error is rounded up to 0.0001, so that it never vanishes. */
+function mapText(key, [value, error, isKnown]) {
+  if (!isKnown) return "map too coarse here";
+  if (key === "T") return `map\u00a0${withError(value, error)}`;
+  return `map\u00a0${error < 1e-4 ? `${value.toFixed(4)}\u00a0±\u00a00.0001` : withError(value, error)}`;
 }
 
 export class RingFigure {
@@ -75,8 +108,8 @@ export class RingFigure {
     const {nu, eta} = this.values = values, {maps} = this.scene, each = [0, 0, 0, 1, 1, 1].map(k => eta[k]);
     for (const path of [this.path, this.copy]) path.tune(Array(6).fill(nu), each);
     this.chart = maps.find(map => map.nu === nu);
-    const at = key => interpolate(this.scene, this.chart[key], eta), T = Math.exp(at("log_T"));
-    this.aims = {T: [T, T * at("log_T_se")], pi_cw: [at("pi_cw"), at("pi_cw_se")]};
+    this.aims = readMap(this.scene, this.chart, eta);
+    const [T] = this.aims.T;
     this.player.timePerBeat = Array(3).fill(Math.max(Math.sqrt(30 * T), T / 3)); // slower looks slower
     Object.assign(this, {means: {T: new RunningMean(), pi_cw: new RunningMean()}, history: []});
     this.sliders.forEach((row, k) => row.show(eta[k]));
@@ -106,13 +139,14 @@ export class RingFigure {
   drawMap(panel) {
     const left = 58, side = Math.min(panel.width - left - 14, panel.height - 48), floor = side + 8, {pen} = panel;
     this.frame = {left, floor, side};
-    const [across, upward] = this.limits, {log_T, contours} = this.chart, least = Math.min(...log_T.flat());
+    const [across, upward] = this.limits, {contours} = this.chart;
+    const logTime = eta => Math.log(readMap(this.scene, this.chart, eta).T[0]), least = logTime([across.high, upward.high]);
     const tint = Object.assign(element("canvas"), {width: 64, height: 64}), brush = tint.getContext("2d");
     brush.fillStyle = BLUE;
     for (let i = 0; i < 64 * 64; i++) {
       const shares = [i % 64, 63 - (i >> 6)].map(z => (z + 0.5) / 64);
       const eta = this.limits.map(({low, high}, k) => low + shares[k] * (high - low));
-      brush.globalAlpha = 0.03 + 0.4 * Math.tanh((interpolate(this.scene, log_T, eta) - least) / 3);
+      brush.globalAlpha = 0.03 + 0.4 * Math.tanh(Math.max(logTime(eta) - least, 0) / 3);
       brush.fillRect(i % 64, i >> 6, 1, 1);
     }
     pen.globalAlpha = 1;
@@ -136,15 +170,18 @@ export class RingFigure {
 
   /** The running estimate, within two standard errors, against the number of visits. */
   drawGauge({key, colour, panel}) {
-    const [aim, error] = this.aims[key], {width, height} = panel, floor = height - 20;
+    const [value, error, isKnown] = this.aims[key], aim = isKnown ? value : this.history.at(-1)?.[key] ?? value;
+    const {width, height} = panel, floor = height - 20;
     const reach = key === "T" ? 0.22 * aim : 0.04 + 0.28 * Math.sqrt(aim * (1 - aim));
     const across = stays => 10 + (width - 62) * Math.log(stays / 10) / Math.log(MOST_SHOWN / 10);
     const up = value => clamp(floor / 2 * (1 - (value - aim) / reach), 1, floor - 1);
     const run = errors => this.history.map(then => [across(then.stays), up(then[key] + errors * then[`${key}_se`])]);
     const level = errors => [10, MOST_SHOWN].map(stays => [across(stays), up(aim + errors * error)]);
-    panel.shape([...level(2), ...level(-2).reverse()], {alpha: 0.1});
-    panel.shape(level(0), {width: 1, alpha: 0.6, dash: [2, 4]});
-    panel.text("map", [across(MOST_SHOWN) + 6, up(aim)], {size: 11, align: "left"});
+    if (isKnown) {
+      panel.shape([...level(2), ...level(-2).reverse()], {alpha: 0.1});
+      panel.shape(level(0), {width: 1, alpha: 0.6, dash: [2, 4]});
+      panel.text("map", [across(MOST_SHOWN) + 6, up(aim)], {size: 11, align: "left"});
+    }
     panel.shape([...run(2), ...run(-2).reverse()], {colour, alpha: 0.18});
     panel.shape(run(0), {colour, width: 1.8});
     if (this.history.length) panel.disc(run(0).at(-1), 3, {colour});
@@ -160,7 +197,7 @@ export class RingFigure {
   describe() {
     for (const {key, now, aim} of this.gauges) {
       write(now, withError(this.means[key].value, this.means[key].error));
-      write(aim, `map\u00a0${withError(...this.aims[key])}`);
+      write(aim, mapText(key, this.aims[key]));
     }
     return "Drag the point across the map.";
   }
