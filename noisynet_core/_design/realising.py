@@ -91,7 +91,8 @@ def realise(
     Design
         The best design found. If ``converged`` is false there is a warning, and ``shortfalls``
         says what misses and what to change. There is also a warning if the surrogates have a
-        dependence that the recording lacks.
+        dependence that the recording lacks; or, for ``"sequences"``, if the recording has bursts
+        of long or short visits that they lack.
 
     Examples
     --------

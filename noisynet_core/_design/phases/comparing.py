@@ -135,7 +135,7 @@ class Verification:
 
     def __init__(self, data: Data, means: Floats, record: Callable[[int], Recording]) -> None:
         self._data, self._means, self._record = data, means, record
-        self._runs: list[Recording] = []
+        self.runs: list[Recording] = []
         self.states: dict[int, Comparison] = {}
         self.contexts: list[Comparison] = []
         first = np.clip(_needed(data), max(64 * (data.longest or 0), _FEWEST), _MOST)
@@ -155,10 +155,10 @@ class Verification:
         data, size, labels = self._data, int(sizes.max()), self._data.recording.states
         runs = 1 + size // _AT_ONCE
         for _ in range(runs):
-            self._runs.append(self._record(size // runs))
+            self.runs.append(self._record(size // runs))
             self._bar.update(size // runs)
         for state, seen in data.states.items():
-            parts = [vars(Visits.of(run, state, 0.0)).values() for run in self._runs]
+            parts = [vars(Visits.of(run, state, 0.0)).values() for run in self.runs]
             visits = Visits(*map(np.concatenate, zip(*parts, strict=True)))
             whole = visits.where(~visits.cut)
             self.states[state] = compare_state(seen, self._means[state], whole, labels)

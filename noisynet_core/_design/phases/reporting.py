@@ -6,6 +6,7 @@ from noisynet_core._base.checks import Floats, frozen
 from noisynet_core._base.display import with_error
 from noisynet_core._chains.notes import Notes, option
 from noisynet_core._design.evidence import ContextFit, StateFit
+from noisynet_core._design.phases.bursts import Bursts, unmatched_bursts
 from noisynet_core._design.phases.comparing import Comparison, Verification, outlasting
 from noisynet_core._design.phases.contexts import ObservedContext
 from noisynet_core._design.phases.data import Data
@@ -97,7 +98,10 @@ def step_shortfalls(data: Data, nodes: Nodes, design: Design) -> list[str]:
 
 
 def dependence_notes(data: Data, found: Verification) -> Notes:
-    """Where the surrogates' dependence is not the data's. What they invent is a doubt."""
+    """Where the surrogates' dependence is not the data's.
+
+    What they invent is a doubt. So are bursts that they lack, if sequences were to be matched.
+    """
     notes, pairs = Notes(), list(zip(data.contexts, found.contexts, strict=True))
     if not data.sequences:
         missed = [(context, each) for context, each in pairs if each.worst(0) > 1]
@@ -118,7 +122,22 @@ def dependence_notes(data: Data, found: Verification) -> Notes:
                 f"one before. {_blame_records(context)}"
             )
             break
+    if bursts := unmatched_bursts(data.recording, found.runs, data.step):
+        if data.sequences:
+            notes.doubt(f"the data {_have(bursts)}")
+        else:
+            notes.note(f"The data {_have(bursts)}")
     return notes
+
+
+def _have(bursts: Bursts) -> str:
+    where = f"to {bursts.states[0]!r}" if len(bursts.states) == 1 else "to all the states"
+    return (
+        f"have bursts that the surrogates lack. Over blocks of {bursts.block:,} visits, the mean "
+        f"rank of the visits {where} has about {bursts.ratio:.1f} times the network's variance, "
+        "even with a smooth trend taken off. A test for a trend, or for any other slow change, "
+        "may reject too often against these surrogates; compare independent records instead"
+    )
 
 
 def _where(missed: list[Comparison]) -> str:

@@ -82,7 +82,11 @@ def design_scene(design: Design) -> Scene:
     waits = np.nan_to_num(design.chain.residence, posinf=0) * design.time_scale
     usual = times[times > 0] * design.time_scale if times.any() else waits[waits > 0]
     timing = {"timePerBeat": _time_per_beat(waits, np.median(usual)), "span": 12 * usual.mean()}
-    return replace(scene, data={**scene.data, **timing, "network": graph, "wanted": wanted})
+    scene = replace(scene, data={**scene.data, **timing, "network": graph, "wanted": wanted})
+    if not design.fit:
+        return scene
+    states = design.node_states
+    return replace(scene, draw=lambda ax: plots.graph(design.network, node_states=states, ax=ax))
 
 
 def _time_per_beat(times: Floats, typical: float) -> list[float]:
