@@ -294,6 +294,7 @@ def noise_plane(
     if found := spots(dashed, crowding):
         ax.clabel(dashed, fmt="%g", fontsize="small", manual=found)
     ax.set(xlabel=r"$\eta_1$", ylabel=r"$\eta_2$", aspect="equal")
+    ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
     return ax
 
 
