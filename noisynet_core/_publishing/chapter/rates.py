@@ -1,20 +1,21 @@
 """The rate of an event, from independent runs within which the events may be correlated.
 
-The interval is that of Clopper and Pearson, generalised from trials to runs. Their upper limit is a
-quantile of the sample's mean under uniformly random (Dirichlet) weights, after one more trial is
-added in which the event happens. Here one more *run* is added, with the event at every trial, and
-the quantile is taken from the beta distribution with the same mean and variance, to first order.
-The lower limit adds a run with no event. Runs of one trial give Clopper and Pearson's limits.
+The interval is the mid-P binomial one, generalised from trials to runs. Its limits are quantiles of
+the sample's mean under uniformly random (Dirichlet) weights, after one more trial is added in which
+the event happens with probability 1/2. Here one more *run* is added, with the event at every trial
+or at none. In each case the mean is given the beta distribution with the same mean and variance, to
+first order. Runs of one trial give the mid-P limits exactly.
 
 So a sample without any event is no more conclusive than its number of runs allows, since the events
-might come in whole runs.
+might come in whole runs. Its upper limit is about 3 over that number.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaincinv
+from scipy.optimize import brentq
+from scipy.special import betainc
 
 from noisynet_core._base.checks import Floats
 
@@ -47,9 +48,7 @@ def rate_of(happened: ArrayLike, counted: ArrayLike = True) -> Rate:
     events, trials = (happened & counted).sum(axis=1), counted.sum(axis=1)
     if not trials.any():
         raise ValueError("a rate needs at least one trial that counts")
-    length = counted.shape[1]
-    low = _quantile(np.append(events, 0), np.append(trials, length), _TAIL)
-    high = _quantile(np.append(events, length), np.append(trials, length), 1 - _TAIL)
+    low, high = _limits(events, trials, counted.shape[1])
     # One more trial of each outcome keeps the error above zero when all the runs are alike.
     _, scatter = _ratio(np.append(events, [0, 1]), np.append(trials, [1, 1]))
     variance = scatter * len(trials) / max(len(trials) - 1, 1)
@@ -62,11 +61,23 @@ def _ratio(events: Floats, trials: Floats) -> tuple[float, float]:
     return mean, np.sum((events - mean * trials) ** 2) / trials.sum() ** 2
 
 
-def _quantile(events: Floats, trials: Floats, level: float) -> float:
-    """A quantile of the ratio when the runs have Dirichlet weights, from a beta distribution."""
-    mean, scatter = _ratio(events, trials)
-    variance = scatter * len(trials) / (len(trials) + 1)
+def _probability_below(rate: float, mean: float, variance: float) -> float:
+    """The beta distribution function with this mean and variance, which may be 0."""
     if variance == 0:
-        return float(mean)
+        return float(mean == 0)  # the runs are all alike only if the mean is 0 or 1
     size = mean * (1 - mean) / variance - 1
-    return float(betaincinv(mean * size, (1 - mean) * size, level))
+    return float(betainc(mean * size, (1 - mean) * size, rate))
+
+
+def _limits(events: Floats, trials: Floats, length: int) -> tuple[float, float]:
+    """The limits of the interval, for runs that have at most ``length`` trials."""
+    shrinkage = (len(trials) + 1) / (len(trials) + 2)  # for Dirichlet weights on all the runs
+    cases = [_ratio(np.append(events, added), np.append(trials, length)) for added in (0, length)]
+
+    def excess(rate: float, level: float) -> float:
+        below = (_probability_below(rate, mean, shrinkage * scatter) for mean, scatter in cases)
+        return sum(below) / 2 - level
+
+    low = brentq(excess, 0, 1, args=(_TAIL,)) if events.any() else 0.0
+    high = brentq(excess, 0, 1, args=(1 - _TAIL,)) if (events < trials).any() else 1.0
+    return low, high

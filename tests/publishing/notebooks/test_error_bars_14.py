@@ -13,7 +13,7 @@ from noisynet_core._publishing.chapter.rates import Rate, rate_of
 CHAPTER = Path(__file__).parents[3] / "notebooks" / "14_a_network_that_computes.ipynb"
 CRITICAL = 0.056  # the critical size of the chapter's machine
 REPEATS = 400
-FEWEST_COVERED = stats.binom.ppf(0.001, REPEATS, 0.95) / REPEATS
+FEWEST_COVERED, MOST_COVERED = stats.binom.ppf([0.001, 0.999], REPEATS, 0.95) / REPEATS
 
 
 @pytest.fixture
@@ -51,9 +51,15 @@ def sticky_runs(rng, shape, rate, stickiness):
 
 
 @pytest.mark.parametrize(("events", "count"), [(0, 1), (0, 40), (1, 2), (3, 40), (40, 40)])
-def test_runs_of_one_trial_give_the_exact_binomial_interval(events, count):
+def test_runs_of_one_trial_give_the_mid_p_binomial_interval(events, count):
     rate = rate_of(np.arange(count)[:, None] < events)
-    assert (rate.low, rate.high) == pytest.approx(stats.binomtest(events, count).proportion_ci())
+    at_limits = stats.binom(count, [rate.low, rate.high])
+    more, fewer = at_limits.pmf(events) / 2 + [
+        at_limits.sf(events)[0],
+        at_limits.cdf(events - 1)[1],
+    ]
+    assert more == pytest.approx(0.025) if events else rate.low == 0
+    assert fewer == pytest.approx(0.025) if events < count else rate.high == 1
     assert rate.value == events / count and rate.error > 0
 
 
@@ -65,10 +71,19 @@ def test_only_the_trials_that_count_enter_the_rate():
 
 @pytest.mark.parametrize("runs", [1, 3, 50])
 @pytest.mark.parametrize("rate", [0.005, 0.06, 0.5, 0.94, 0.995])
-@pytest.mark.parametrize("stickiness", [0.7, 1])
-def test_intervals_cover_however_the_errors_cluster(runs, rate, stickiness):
-    repeats = sticky_runs(np.random.default_rng(1), (REPEATS, runs), rate, stickiness)
+def test_intervals_cover_when_the_errors_cluster(runs, rate):
+    repeats = sticky_runs(np.random.default_rng(1), (REPEATS, runs), rate, 0.7)
     assert coverage([rate_of(wrong) for wrong in repeats], rate) >= FEWEST_COVERED
+
+
+@pytest.mark.parametrize("runs", [1, 3, 50])
+def test_intervals_cover_when_the_errors_fill_whole_runs(runs):
+    """The number of wrong runs is then binomial, which gives the coverage without sampling."""
+    counts, rates = np.arange(runs + 1), np.linspace(0.005, 0.995, 199)[:, None]
+    _, _, low, high = np.transpose([rate_of(np.tile(counts[1:, None] <= k, 10)) for k in counts])
+    covered = stats.binom.pmf(counts, runs, rates) * ((low <= rates) & (rates <= high))
+    assert covered.sum(axis=1).min() >= FEWEST_COVERED
+    assert covered.sum(axis=1).mean() >= 0.95
 
 
 def test_a_difference_covers_too():
@@ -85,7 +100,7 @@ def test_a_sticking_machine_is_covered_where_binomial_intervals_fail(chapter):
     pool = after != right
     repeats = np.random.default_rng(1).choice(pool, (REPEATS, 30))
     rates = [rate_of(wrong) for wrong in repeats]
-    assert coverage(rates, pool.mean()) >= FEWEST_COVERED
+    assert FEWEST_COVERED <= coverage(rates, pool.mean()) <= MOST_COVERED
     assert scatter_over_error(rates) == pytest.approx(1, abs=0.15)
     assert coverage([rate_of(wrong.reshape(-1, 1)) for wrong in repeats], pool.mean()) < 0.9
 
