@@ -153,6 +153,7 @@ def test_differences_between_records_are_named(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the data have bursts")
 def test_a_context_that_no_nodes_can_give_is_named(monkeypatch):
     monkeypatch.setattr("noisynet_core._design.phases.selecting.MOST_NODES", 1)
     rng, n = np.random.default_rng(1), 2000
