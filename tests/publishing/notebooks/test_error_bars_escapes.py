@@ -32,7 +32,6 @@ def assert_errors_match_scatter(estimates):
     """Each estimate is a value and its error. Their ratio may be off by four of its own errors."""
     values, errors = np.swapaxes(estimates, 0, 1)
     ratio = values.std(axis=0, ddof=1) / np.sqrt(np.mean(errors**2, axis=0))
-    print("scatter / error:", ratio.round(2))
     assert ratio == pytest.approx(1, abs=4 / np.sqrt(2 * len(values)))
 
 
@@ -44,10 +43,20 @@ def test_the_coefficient_of_variation_of_the_fewest_visits(nu):
     assert_errors_match_scatter([variation_of(times, rng) for times in samples])
 
 
-def test_the_mean_of_visits_that_are_taken_as_independent():
+def test_the_statistics_of_an_itinerary():
     ring = nc.ring(3, nu=0.01, eta_cw=0.03, eta_acw=0.03)
-    runs = [ring.itinerary(250, tolerance=0.3, rng=seed).duration for seed in range(REPEATS)]
-    assert_errors_match_scatter([(run.mean(), stats.sem(run)) for run in runs])
+
+    def repeat(seed):
+        run = ring.itinerary(250, tolerance=0.3, rng=seed)
+        estimates = [
+            (run.duration.mean(), stats.sem(run.duration)),
+            (run.mean_residence[0], run.mean_residence_se[0]),
+            (run.transition_matrix[0, 1], run.transition_se[0, 1]),
+            run.word_probability([1, 2, 1]),
+        ]
+        return np.transpose(estimates)
+
+    assert_errors_match_scatter([repeat(seed) for seed in range(REPEATS)])
 
 
 @pytest.mark.parametrize("nu", [-0.05, 0, 0.05])
@@ -74,6 +83,7 @@ def test_by_default_the_chapter_fits_as_the_library_does(nu):
         {"eta_min": 0.03, "eta_max": 0.01},
         {"nu": 0.05, "eta_max": 0.004},
         {"n": 10**6, "eta_min": 0.001},
+        {"n": 10**6, "dt": 0.001, "nu": 0.0033, "eta_min": 0.001},
     ],
 )
 def test_a_range_that_cannot_work_is_refused_with_one_that_can(values):
