@@ -1,13 +1,14 @@
 """The error bars of Chapters 4, 5 and 8, by their own code, against the scatter of repeats."""
 
 import ast
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import nbformat
 import numpy as np
 import pytest
+import xarray as xr
 
 import noisynet_core as nc
 from noisynet_core import notebook as nb
@@ -16,6 +17,7 @@ from noisynet_core import paper
 NOTEBOOKS = Path(__file__).parents[3] / "notebooks"
 
 
+@cache
 def cell_with(chapter, words):
     (path,) = NOTEBOOKS.glob(f"{chapter}_*.ipynb")
     cells = nbformat.read(path, as_version=4).cells
@@ -31,12 +33,12 @@ def function(chapter, name, **values):
     return names[name]
 
 
-def result(chapter, name, **values):
+def result(chapter, name, words=None, **values):
     """Run the cell that records a headline number, and give that number and its error."""
     found = {}
     page = SimpleNamespace(say=len, result=lambda key, *pair: found.update({key: pair}))
     names = {"np": np, "nc": nc, "nb": nb, "page": page, **values}
-    exec(cell_with(chapter, f'page.result("{name}"'), names)
+    exec(cell_with(chapter, words or f'page.result("{name}"'), names)
     return found[name]
 
 
@@ -80,6 +82,21 @@ def test_the_mean_excess_of_a_mirrored_map():
 
     name, race = "ring_longer_than_race_percent", ring(0)
     assert_covers([result("04", name, ring=ring(seed), race=race) for seed in range(1, 41)])
+
+
+@pytest.mark.parametrize(("share", "least"), [(0.7, None), (1, 0.5)])
+def test_the_root_mean_square_error_of_a_model(share, least):
+    """For a model with no error of its own, the stated error is √2 times the scatter."""
+    rng, se = np.random.default_rng(1), xr.DataArray(np.linspace(0.005, 0.02, 50))
+    values = {"names": "abc", "rms": function("08", "rms"), "words": "_rms_error_in_"}
+
+    def run():
+        T = 1 + se * rng.normal(size=se.size)
+        errors = {"T": [100 * (share / T - 1)] * 3, "pi": [T - 1] * 3}
+        ring = {"T": T, "T_se": se, "pi_cw_se": se}
+        return result("08", "a_rms_error_in_time_percent", ring=ring, errors=errors, **values)
+
+    assert_covers([run() for _ in range(60)], least)
 
 
 def test_a_ratio_of_two_races():
