@@ -95,7 +95,7 @@ def _checked(sweep: Any) -> Any:
 def _drawn(chart: RingMap) -> tuple[Floats, Floats, Floats, Floats]:
     """Axes fine enough to draw contours on, with T and π there."""
     x, y = (
-        np.union1d(np.linspace(*axis[[0, -1]], 31), np.geomspace(*axis[[0, -1]], 21))
+        np.union1d(np.linspace(axis[0], axis[-1], 31), np.geomspace(axis[0], axis[-1], 21))
         for axis in chart.axes
     )
     return x, y, *chart.on_grid(x, y)
