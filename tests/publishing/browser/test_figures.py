@@ -158,7 +158,7 @@ def test_the_ring_settles_on_its_map_where_the_point_is_dragged(tab, show, sweep
     found, aims = measured(tab, "m.stays > 10000"), tab.evaluate(f"{STAGE}.figure.aims")
     library = nc.paper.ring_point(-0.01, *value(tab, "eta"), epochs=100_000, rng=2)
     for key, bias in {"T": 0.01 * library["T"], "pi_cw": 0}.items():
-        for other, error in (aims[key], (library[key], library[f"{key}_se"])):
+        for other, error in (aims[key][:2], (library[key], library[f"{key}_se"])):
             assert abs(found[key] - other) < 4 * np.hypot(found[f"{key}_se"], error) + bias
 
 
