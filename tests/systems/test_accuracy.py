@@ -137,6 +137,17 @@ def test_the_period_grows_as_stone_and_holmes_found(zoo):
     assert np.diff(periods) / np.log(1e25) == pytest.approx(3 / 0.5, rel=0.002)
 
 
+def test_half_the_step_is_enough_at_a_ceiling(zoo):
+    """The reference is the library's own, at a step whose bias is 40 times smaller."""
+    cycle = nc.System(zoo.guckenheimer_holmes, np.eye(3), eta=[1e-12, 1e-4, 1e-4], view=np.abs)
+    usual, half, fine = (
+        cycle.itinerary(100_000, step_scale=scale, rng=1).mean_residence.max()
+        for scale in (1, 0.5, 0.2)
+    )
+    assert usual / fine == pytest.approx(0.987, abs=0.004)  # the errors are 0.001
+    assert half / fine == pytest.approx(1, abs=STEP_BIAS)
+
+
 @pytest.mark.parametrize("start", [None, 1])
 def test_a_paths_first_visit_is_like_the_later_ones(zoo, start):
     """A visit that began on the equilibrium, or close to the ball, would be several percent off."""
