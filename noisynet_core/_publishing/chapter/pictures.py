@@ -5,6 +5,7 @@ import io
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import PlaceHolderLayoutEngine
 from matplotlib.text import Text
 from PIL import Image
 
@@ -33,6 +34,8 @@ def pixels(figure: Figure, dpi: int) -> Image.Image:
     if not isinstance(figure, Figure):
         raise TypeError(f"expected a matplotlib Figure, got {figure!r}; for axes, use ax.figure")
     _mend_formulas(figure)
+    if figure.get_layout_engine() is None:  # saving would give it the default layout from then on
+        figure.set_layout_engine(PlaceHolderLayoutEngine(True, True))
     buffer = io.BytesIO()
     options = {"compress_level": 0}
     figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", pil_kwargs=options)

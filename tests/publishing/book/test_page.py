@@ -222,3 +222,12 @@ def test_a_chapter_run_as_a_script_prints_to_a_windows_pipe(monkeypatch):
         page.explorer(lambda nu: swatch(nu, 0), name="a", sliders=sliders, caption="ν", alt="Red ν")
     lines = pipe.buffer.getvalue().decode("cp1252").splitlines()
     assert lines[-3:] == ["At nu = 0,", "eta -> 0.", "Red nu"]
+
+
+def test_a_figure_with_no_layout_is_saved_as_it_was_arranged(tmp_path):
+    with matplotlib.rc_context({"figure.constrained_layout.use": True}):
+        figure = Figure(layout="none")
+        axes = figure.add_subplot()
+        figure.subplots_adjust(left=0.5)
+        nb.Page({"output_dir": str(tmp_path)}).figure(figure, "right", caption="Right.", alt="Axes")
+    assert axes.get_position().x0 == 0.5
