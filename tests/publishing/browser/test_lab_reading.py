@@ -113,15 +113,23 @@ def test_each_kind_of_link_leads_to_its_place(tab, lab):
         ("00_introduction", "rerunning.md", "h1"),
     ]
     lab.open(tab, links[0][0])
-    current = tab.locator(".jp-Document:not(.lm-mod-hidden)")
+
+    def current():
+        return tab.locator(f"[id='{tab.evaluate(f'{NOTEBOOK}.id')}']")
+
     for chapter, address, place in links:
         tab.evaluate(
             "async path => { await jupyterapp.commands.execute('docmanager:open', {path}) }",
             f"notebooks/{chapter}.ipynb",
         )
+        tab.wait_for_function(f"{NOTEBOOK}.context.path.endsWith('{chapter}.ipynb')")
         file, _, fragment = address.partition("#")
         ending = f"[href$='#{fragment}']" if fragment else ""
-        current.locator(f"a[href*='{file or '#'}']{ending}").first.click()
+        start = f"[href^='http'][href*='{file}']" if file else "[href^='#']"
+        link = current().locator(f"a{start}{ending}").first
+        link.hover()
+        # While a notebook loads, a link may be drawn afresh between a press and a release.
+        link.dispatch_event("click")
         tab.wait_for_function(f"{NOTEBOOK}.context.path.endsWith('{file or chapter + '.ipynb'}')")
         if place is None:  # the figure has not been drawn, so its cell stands for it
             drawing = f"""{NOTEBOOK}.content.widgets.find(
@@ -130,7 +138,7 @@ def test_each_kind_of_link_leads_to_its_place(tab, lab):
                 f"Math.abs({drawing}.node.getBoundingClientRect().top - 100) < 100"
             )
         else:
-            expect(current.locator(place).first).to_be_in_viewport()
+            expect(current().locator(place).first).to_be_in_viewport()
         expect(tab.locator(".jp-Dialog")).to_have_count(0)
 
 
