@@ -1,8 +1,9 @@
 """Every chapter, with each parameter in turn at an end of its stated range.
 
 A notebook's metadata lists under ``sizes`` the parameters that only buy precision with time. They
-take their ``small`` values here, and are tried at their lower ends alone. Every other parameter
-keeps its default, but for the one under test.
+take their ``small`` values here, and are tried at their lower ends alone, unless the upper end is
+the quick one, as it is for a tolerance. Every other parameter keeps its default, but for the one
+under test.
 
 ``make ends`` runs every case, and ``make test-slow`` a seeded few. A case leaves its files in
 ``_build/ends/CHAPTER/NAME-END``, with its computed text in ``page.md`` and all its figures in
@@ -36,7 +37,7 @@ def cases():
         for name, about in inspect_notebook(path).items():
             if stated := STATED_RANGE.search(about["help"]):
                 yield path, f"{name}-low", {**small, name: float(stated[1])}
-                if name not in sizes:
+                if name not in sizes or name == "tolerance":
                     yield path, f"{name}-high", {**small, name: float(stated[2])}
 
 
