@@ -28,6 +28,7 @@ def clone(tmp_path):
     """A copy of the repository, whose .venv leads to the environment of these tests."""
     skipped = shutil.ignore_patterns(".*", "_build", "__pycache__", "noisynet_core", "tests")
     folder = shutil.copytree(ROOT, tmp_path / "clone", ignore=skipped)
+    (folder / "noisynet_core").symlink_to(ROOT / "noisynet_core")  # with its compiled kernels
     (folder / ".venv/bin").mkdir(parents=True)
     (folder / ".venv/bin/activate").write_text(f'PATH="{Path(sys.executable).parent}:$PATH"\n')
     return folder

@@ -218,7 +218,8 @@ def test_a_recorded_animation_plays_pauses_and_respects_reduced_motion(tab, show
     for number, frame in enumerate(frames):
         frame.suptitle(number)
     tab.emulate_media(reduced_motion="reduce")
-    show(animation.player(frames, 12, "A count"))
+    body, _ = animation.player(frames, 12, "A count")
+    show(body)
     expect(tab.get_by_alt_text("A count")).to_be_visible()
     tab.get_by_role("button", name="Play").click()
     canvas, now = tab.locator("canvas").element_handle(), "canvas => canvas.toDataURL()"

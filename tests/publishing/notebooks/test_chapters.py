@@ -23,6 +23,9 @@ from noisynet_core._publishing.book.execution import code_cells
 ROOT = Path(__file__).parents[3]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PLUMBING = {"output_dir", "scheduler"}  # these must leave the result alone
+# `make ends` repeats every chapter, and `make test-slow` these: one each with sliders, a cluster,
+# a user's file and a table.
+REPEATED_IN_CI = ("02", "05", "06", "14")
 
 each_chapter = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -120,9 +123,46 @@ def cluster():
         yield cluster
 
 
+def assert_quiet(cells):
+    outputs = [output for cell in cells for output in cell]
+    assert [o.text for o in outputs if o.get("name") == "stderr"] == []
+    assert [mark["text"] for mark in marks_of(cells) if mark.get("kind") == "warning"] == []
+
+
+def marks_of(cells):
+    return [output.get("metadata", {}).get("noisynet", {}) for cell in cells for output in cell]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem, scope="class")
-class TestRunning:
+@each_chapter
+def test_it_runs_with_the_other_values_and_saves_all(path, kernel, tmp_path):
+    values = small(path, **other_values(path), output_dir="saved/here")
+    cells = list(kernel(path, values, tmp_path))
+    assert_quiet(cells)
+    names = [mark["name"] for mark in marks_of(cells) if "name" in mark]
+    assert len(set(names)) == len(names)
+    saved = {file.name for file in (tmp_path / "saved/here").iterdir()}
+    assert saved >= {f"{name}.{kind}" for name in names for kind in ("png", "pdf")}
+    assert json.loads((tmp_path / "saved/here/results.json").read_bytes())["results"]
+    if any("page.save(" in cell.source for cell in code_cells(read(path))):
+        assert any(name.endswith((".csv", ".nc")) for name in saved)
+
+
+@pytest.mark.slow
+@each_chapter
+def test_a_misspelt_name_fails_with_a_suggestion(path, kernel, tmp_path):
+    with pytest.raises(RuntimeError, match=r"Did you mean 'output_dir'\?"):
+        list(kernel(path, small(path, ouput_dir="saved"), tmp_path))
+
+
+def repeated(path):
+    is_in_ci = path.name.startswith(REPEATED_IN_CI)
+    return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if is_in_ci else [])
+
+
+@pytest.mark.ends
+@pytest.mark.parametrize("path", [repeated(path) for path in NOTEBOOKS], scope="class")
+class TestRepeating:
     @pytest.fixture(scope="class")
     @staticmethod
     def plain(path, kernel, tmp_path_factory):
@@ -130,15 +170,9 @@ class TestRunning:
         folder = tmp_path_factory.mktemp("plain")
         return list(kernel(path, small(path), folder)), folder
 
-    def test_it_runs_with_the_other_values(self, path, kernel, tmp_path):
-        assert any(list(kernel(path, small(path, **other_values(path)), tmp_path)))
-
     def test_it_runs_quietly_and_saves_nothing_unasked(self, plain):
         cells, folder = plain
-        outputs = [output for cell in cells for output in cell]
-        assert [o.text for o in outputs if o.get("name") == "stderr"] == []
-        marks = [output.get("metadata", {}).get("noisynet", {}) for output in outputs]
-        assert [mark["text"] for mark in marks if mark.get("kind") == "warning"] == []
+        assert_quiet(cells)
         assert list(folder.iterdir()) == []
 
     def test_each_parameter_changes_the_result(self, path, plain, kernel, tmp_path):
@@ -152,30 +186,15 @@ class TestRunning:
 
         assert [name for name, v in other_values(path).items() if not changes(name, v)] == []
 
-    def test_a_misspelt_name_fails_with_a_suggestion(self, path, kernel, tmp_path):
-        with pytest.raises(RuntimeError, match=r"Did you mean 'output_dir'\?"):
-            list(kernel(path, small(path, ouput_dir="saved"), tmp_path))
-
-    def test_another_process_repeats_it_and_saves_it(self, path, plain, request, tmp_path):
-        values = small(path, output_dir="saved/here")
+    def test_another_process_repeats_it(self, path, plain, request, tmp_path):
+        values = small(path, output_dir="saved")
         if "scheduler" in defaults(path):  # through the papermill command, and on a cluster
             cluster, papermill = map(request.getfixturevalue, ("cluster", "papermill"))
             values["scheduler"], tasks = cluster.scheduler_address, cluster.scheduler.n_tasks
-            run = papermill(path, "-y", json.dumps(values), "--inject-paths")
-            cells, folder = run.cells(), run.folder
+            cells = papermill(path, "-y", json.dumps(values), "--inject-paths").cells()
             assert cluster.scheduler.n_tasks > tasks
         else:
-            other_kernel = request.getfixturevalue("other_kernel")
-            cells, folder = list(other_kernel(path, values, tmp_path)), tmp_path
+            cells = list(request.getfixturevalue("other_kernel")(path, values, tmp_path))
         for again, first in zip(cells, plain[0], strict=True):
             repeats = shown(again) == shown(first)  # pytest would spend minutes on the difference
             assert repeats, f"one seed gave {shown(first)!s:.3000} and {shown(again)!s:.3000}"
-
-        marks = [o.get("metadata", {}).get("noisynet", {}) for cell in cells for o in cell]
-        names = [mark["name"] for mark in marks if "name" in mark]
-        assert len(set(names)) == len(names)
-        saved = {file.name for file in (folder / "saved/here").iterdir()}
-        assert saved >= {f"{name}.{kind}" for name in names for kind in ("png", "pdf")}
-        assert json.loads((folder / "saved/here/results.json").read_bytes())["results"]
-        if any("page.save(" in c.source for c in read(path).cells if c.cell_type == "code"):
-            assert any(name.endswith((".csv", ".nc")) for name in saved)
