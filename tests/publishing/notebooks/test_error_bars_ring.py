@@ -13,6 +13,7 @@ import xarray as xr
 import noisynet_core as nc
 from noisynet_core import notebook as nb
 from noisynet_core import paper
+from noisynet_core._publishing.chapter.maps import range_of_maps
 
 NOTEBOOKS = Path(__file__).parents[3] / "notebooks"
 
@@ -129,7 +130,7 @@ def test_the_memory_of_a_walk_that_always_turns_back_is_a_twelfth():
 
 @pytest.mark.parametrize(("chapter", "size"), [("04", "epochs"), ("05", "n")])
 def test_the_noise_and_nu_follow_each_other_or_are_refused(chapter, size):
-    follow = function(chapter, "follow")
+    follow = function(chapter, "follow", range_of_maps=range_of_maps)
     unset = {"nu": None, "eta_min": None, "eta_max": None, "dt": None, size: 12_000}
     assert follow(**unset) == {"nu": 0.01, "eta_min": 0.002, "eta_max": 0.03}
     assert follow(**unset | {"nu": 0.02}) == {"nu": 0.02, "eta_min": 0.004, "eta_max": 0.06}
