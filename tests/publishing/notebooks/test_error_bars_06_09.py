@@ -1,19 +1,12 @@
 """The standard errors that Chapters 0, 6 and 9 show, against the scatter of repeats."""
 
-import ast
-from pathlib import Path
-
-import nbformat
-import networkx as nx
 import numpy as np
 import pytest
-from scipy import stats
 
 import noisynet_core as nc
 from noisynet_core._publishing.chapter.graphs import statistics
 from noisynet_core._publishing.chapter.graphs.parameters import read_network
-
-NOTEBOOKS = Path(__file__).parents[3] / "notebooks"
+from tests.publishing.notebooks.chapter_code import definitions
 
 
 def scatter_over_error(values, errors):
@@ -47,11 +40,8 @@ def test_the_tables_of_a_graph(graph, nu):
 
 @pytest.mark.parametrize("idle_edges", [True, False])
 def test_the_mean_over_all_nodes_of_a_complete_graph(idle_edges):
-    cells = nbformat.read(NOTEBOOKS / "09_designing_a_network.ipynb", as_version=4).cells
-    (cell,) = [cell for cell in cells if cell.source.startswith("def crowded")]
-    chapter = {"nc": nc, "nx": nx, "stats": stats, "epochs": 800}
-    exec(ast.unparse(ast.parse(cell.source).body[0]), chapter)
-    points = [chapter["crowded"](6, 0.8, seed, idle_edges) for seed in range(100)]
+    crowded = definitions("09", epochs=800)["crowded"]
+    points = [crowded(6, 0.8, seed, idle_edges) for seed in range(100)]
     ratio = scatter_over_error([[p["T"]] for p in points], [[p["T_se"]] for p in points])
     assert 0.8 < ratio < 1.25
 

@@ -3,32 +3,14 @@
 The functions under test are read from the notebooks.
 """
 
-import ast
-from dataclasses import replace
-from pathlib import Path
-
-import nbformat
 import numpy as np
 import pytest
-from scipy import integrate, stats
 
 import noisynet_core as nc
 from noisynet_core import paper
+from tests.publishing.notebooks.chapter_code import definitions
 
-NOTEBOOKS = Path(__file__).parents[3] / "notebooks"
 REPEATS = 50
-
-
-def functions_of(number, **values):
-    """A chapter's functions, with the values that they take from its other lines."""
-    (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
-    names = dict(np=np, nc=nc, paper=paper, integrate=integrate, stats=stats, replace=replace)
-    names.update(values, rng=np.random.default_rng(1))
-    for cell in nbformat.read(path, as_version=4).cells:
-        for node in ast.parse(cell.source).body if cell.cell_type == "code" else []:
-            if isinstance(node, ast.FunctionDef):
-                exec(ast.unparse(node), names)
-    return names
 
 
 def assert_errors_match_scatter(measure):
@@ -40,16 +22,16 @@ def assert_errors_match_scatter(measure):
 
 @pytest.fixture(scope="module")
 def twelve():
-    return functions_of(12, weak_rate=0.75)
+    return definitions("12", weak_rate=0.75)
 
 
 @pytest.fixture(scope="module")
 def fifteen():
-    return functions_of(15, nu=-0.05, eta=0.03, edges=[(1, 2), (2, 3), (3, 1)], visits=1500)
+    return definitions("15", nu=-0.05, eta=0.03, edges=[(1, 2), (2, 3), (3, 1)], visits=1500)
 
 
 def test_a_coefficient_of_variation():
-    ten = functions_of(10, samples=1500)
+    ten = definitions("10", samples=1500)
     assert_errors_match_scatter(lambda: [ten["variation"](-0.01, 0.03)])
 
 

@@ -4,19 +4,16 @@ Independent visits stand in for the network, so that no design is needed. Run th
 for the table in the manual's "Bursts and trends".
 """
 
-import ast
-from pathlib import Path
 from types import SimpleNamespace
 
-import nbformat
 import numpy as np
 import pytest
 from scipy import stats
 
 import noisynet_core as nc
 from noisynet_core._design.phases.bursts import unmatched_bursts
+from tests.publishing.notebooks.chapter_code import cell_with, definitions
 
-CHAPTER = Path(__file__).parents[3] / "notebooks" / "11_from_a_recording.ipynb"
 VISITS, GRID = 3000, 4
 
 
@@ -41,14 +38,9 @@ def recorded(rng, records, n=VISITS, spell=None, slower=1.4, fall=0.0):
 def chapter(records=1):
     """The chapter's functions, set up for recordings in so many records."""
     fit = SimpleNamespace(step=GRID, states=[SimpleNamespace(state=state) for state in "ABC"])
-    names = {"np": np, "stats": stats, "design": SimpleNamespace(fit=fit)}
-    names["recording"] = recorded(np.random.default_rng(0), records)
-    for cell in nbformat.read(CHAPTER, as_version=4).cells:
-        if cell.cell_type == "code":
-            tree = ast.parse(cell.source.split("observed = scores(")[0])
-            if "def scores" not in cell.source:
-                tree.body = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
-            exec(compile(tree, CHAPTER.name, "exec"), names)
+    recording = recorded(np.random.default_rng(0), records)
+    names = definitions("11", design=SimpleNamespace(fit=fit), recording=recording)
+    exec(cell_with("11", "def scores").split("observed = scores(")[0], names)
     return SimpleNamespace(**names)
 
 

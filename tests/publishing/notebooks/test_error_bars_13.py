@@ -3,34 +3,23 @@
 Those of ``System.predict`` are tested in ``tests/systems/test_splitting.py``.
 """
 
-import ast
 import json
 from pathlib import Path
 
-import nbformat
 import numpy as np
 import pytest
 from scipy import stats
 
 import noisynet_core as nc
+from tests.publishing.notebooks.chapter_code import cell_with, definitions
 
 ROOT = Path(__file__).parents[3]
-CHAPTER = ROOT / "notebooks" / "13_rare_transitions.ipynb"
 
 
 def chapter(**values):
-    """The parameters, and the functions of the visible cells."""
-    names = {}
-    for cell in nbformat.read(CHAPTER, as_version=4).cells:
-        tags = cell.metadata.get("tags", [])
-        if cell.cell_type == "code" and tags in ([], ["parameters"]):
-            tree = ast.parse(cell.source)
-            if "def split(" in cell.source:
-                tree.body = tree.body[:4]  # up to the first run
-            elif not tags and "import" not in cell.source:
-                tree.body = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
-            exec(compile(tree, CHAPTER.name, "exec"), names)
-            names |= values
+    """The chapter's functions, with the step and the barrier that its splitting uses."""
+    names = definitions("13", **values)
+    exec(cell_with("13", "def split(").split("repeats = ")[0], names)
     return names
 
 

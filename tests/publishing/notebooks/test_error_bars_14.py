@@ -1,16 +1,12 @@
 """The intervals of "A network that computes", against the scatter of repeats, and its control."""
 
-import ast
-from pathlib import Path
-
-import nbformat
 import numpy as np
 import pytest
 from scipy import stats
 
 from noisynet_core._publishing.chapter.rates import Rate, rate_of
+from tests.publishing.notebooks.chapter_code import definitions
 
-CHAPTER = Path(__file__).parents[3] / "notebooks" / "14_a_network_that_computes.ipynb"
 CRITICAL = 0.056  # the critical size of the chapter's machine
 REPEATS = 400
 FEWEST_COVERED, MOST_COVERED = stats.binom.ppf([0.001, 0.999], REPEATS, 0.95) / REPEATS
@@ -19,17 +15,7 @@ FEWEST_COVERED, MOST_COVERED = stats.binom.ppf([0.001, 0.999], REPEATS, 0.95) / 
 @pytest.fixture
 def chapter():
     """The names left by the visible cells, and the functions of the folded ones."""
-    names = {"Rate": Rate, "rate_of": rate_of}
-    for cell in nbformat.read(CHAPTER, as_version=4).cells:
-        tags = cell.metadata.get("tags", [])
-        if cell.cell_type != "code" or "nc.explore" in cell.source:
-            continue
-        tree = ast.parse(cell.source)
-        if tags not in ([], ["parameters"]):
-            tree.body = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
-        exec(compile(tree, CHAPTER.name, "exec"), names)
-        names |= {"n": 10, "critical": CRITICAL}
-    return names
+    return definitions("14", run_visible=True, n=10, critical=CRITICAL)
 
 
 def coverage(rates, truth):

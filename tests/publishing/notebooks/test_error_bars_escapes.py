@@ -1,31 +1,13 @@
 """The error bars of Chapters 1, 3 and 7 against the scatter of repeats, and Chapter 3's ranges."""
 
-import ast
-from pathlib import Path
-
-import nbformat
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import noisynet_core as nc
+from tests.publishing.notebooks.chapter_code import definitions
 
-NOTEBOOKS = Path(__file__).parents[3] / "notebooks"
 REPEATS = 200
-
-
-def chapter(number, **values):
-    """A chapter's parameters, with ``values`` for some of them, and all its functions."""
-    (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
-    names = {"np": np, "nc": nc, "optimize": optimize, "stats": stats}
-    for cell in nbformat.read(path, as_version=4).cells:
-        if cell.cell_type == "code":
-            tree = ast.parse(cell.source)
-            if "parameters" not in cell.metadata.get("tags", []):
-                tree.body = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
-            exec(compile(tree, path.name, "exec"), names)
-    names |= {"rng": np.random.default_rng(1), **values}
-    return names
 
 
 def assert_errors_match_scatter(estimates):
@@ -37,7 +19,7 @@ def assert_errors_match_scatter(estimates):
 
 @pytest.mark.parametrize("nu", [-0.05, 0.05])
 def test_the_coefficient_of_variation_of_the_fewest_visits(nu):
-    variation_of, rng = chapter("01")["variation_of"], np.random.default_rng(1)
+    variation_of, rng = definitions("01")["variation_of"], np.random.default_rng(1)
     ring = nc.ring(3, nu=nu, eta_cw=0.02)
     samples = ring.itinerary(100 * 250, rng=rng).duration.reshape(100, 250)
     assert_errors_match_scatter([variation_of(times, rng) for times in samples])
@@ -61,7 +43,7 @@ def test_the_statistics_of_an_itinerary():
 
 @pytest.mark.parametrize("nu", [-0.05, 0, 0.05])
 def test_the_fitted_constants(nu):
-    names = chapter("03", n=40, dt=0.1, points=4, eta_min=0.02, eta_max=0.08)
+    names = definitions("03", n=40, dt=0.1, points=4, eta_min=0.02, eta_max=0.08)
     curves = [names["simulate_curve"](nu) for _ in range(REPEATS)]
     assert_errors_match_scatter([names["fit_law"](nu, *curve[:3]) for curve in curves])
 
@@ -69,7 +51,7 @@ def test_the_fitted_constants(nu):
 @pytest.mark.parametrize("nu", [-0.05, 0, 0.05])
 def test_by_default_the_chapter_fits_as_the_library_does(nu):
     sizes = {"n": 10, "dt": 0.1, "points": 4}
-    names = chapter("03", **sizes)
+    names = definitions("03", **sizes)
     eta, mean, se, _ = names["simulate_curve"](nu)
     fit = nc.paper.refit(nu, rng=np.random.default_rng(1), **sizes)
     assert eta == pytest.approx(fit.eta)
@@ -87,7 +69,7 @@ def test_by_default_the_chapter_fits_as_the_library_does(nu):
     ],
 )
 def test_a_range_that_cannot_work_is_refused_with_one_that_can(values):
-    names = chapter("03", **values)
+    names = definitions("03", **values)
     given = {name: names[name] for name in ("nu", "n", "dt", "a", "eta_min", "eta_max")}
     with pytest.raises(ValueError, match="; try ") as refusal:
         names["follow"](**given)
@@ -96,7 +78,7 @@ def test_a_range_that_cannot_work_is_refused_with_one_that_can(values):
 
 
 def test_the_term_in_the_root_of_the_step():
-    names = chapter("07", n=20, noisy=nc.Escape(nu=0, eta=0.3))
+    names = definitions("07", n=20, noisy=nc.Escape(nu=0, eta=0.3))
     steps = [0.001, 0.004, 0.009, 0.016, 0.025]
 
     def repeat():

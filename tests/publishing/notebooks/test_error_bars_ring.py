@@ -1,11 +1,7 @@
 """The error bars of Chapters 4, 5 and 8, by their own code, against the scatter of repeats."""
 
-import ast
-from functools import cache, partial
-from pathlib import Path
 from types import SimpleNamespace
 
-import nbformat
 import numpy as np
 import pytest
 import xarray as xr
@@ -13,25 +9,11 @@ import xarray as xr
 import noisynet_core as nc
 from noisynet_core import notebook as nb
 from noisynet_core import paper
-from noisynet_core._publishing.chapter.maps import range_of_maps
-
-NOTEBOOKS = Path(__file__).parents[3] / "notebooks"
-
-
-@cache
-def cell_with(chapter, words):
-    (path,) = NOTEBOOKS.glob(f"{chapter}_*.ipynb")
-    cells = nbformat.read(path, as_version=4).cells
-    (source,) = [cell.source for cell in cells if words in cell.source]
-    return source
+from tests.publishing.notebooks.chapter_code import cell_with, definitions
 
 
 def function(chapter, name, **values):
-    body = ast.parse(cell_with(chapter, f"def {name}(")).body
-    (definition,) = [node for node in body if getattr(node, "name", "") == name]
-    names = {"np": np, "nc": nc, "paper": paper, **values}
-    exec(ast.unparse(definition), names)
-    return names[name]
+    return definitions(chapter, **values)[name]
 
 
 def result(chapter, name, words=None, **values):
@@ -69,7 +51,7 @@ def test_a_point_with_an_exit_that_most_runs_never_take():
 def test_a_change_of_probability():
     rng = np.random.default_rng(1)
     values = {"point": paper.ring_point, "epochs": 50, "nu": 0.03, "rng": rng}
-    change = function("04", "change_on_halving", partial=partial, **values)
+    change = function("04", "change_on_halving", **values)
     assert_covers([change(0) for _ in range(40)])
 
 
@@ -130,7 +112,7 @@ def test_the_memory_of_a_walk_that_always_turns_back_is_a_twelfth():
 
 @pytest.mark.parametrize(("chapter", "size"), [("04", "epochs"), ("05", "n")])
 def test_the_noise_and_nu_follow_each_other_or_are_refused(chapter, size):
-    follow = function(chapter, "follow", range_of_maps=range_of_maps)
+    follow = function(chapter, "follow")
     unset = {"nu": None, "eta_min": None, "eta_max": None, "dt": None, size: 12_000}
     assert follow(**unset) == {"nu": 0.01, "eta_min": 0.002, "eta_max": 0.03}
     assert follow(**unset | {"nu": 0.02}) == {"nu": 0.02, "eta_min": 0.004, "eta_max": 0.06}
