@@ -27,7 +27,7 @@ test-slow: $(READY)  ## Run the long tests; those in a browser need make book fi
 	$(PYTEST) -m slow $(ARGS)
 
 ends: $(READY)  ## Run every chapter at the ends of each parameter's range, into _build/ends
-	$(PYTEST) -m ends tests/publishing/notebooks $(ARGS)
+	$(PYTEST) -m ends tests/publishing $(ARGS)
 
 # The server's root is this folder, since the notebooks link to the glossary and the manual.
 lab: $(READY)  ## Open JupyterLab on the notebooks

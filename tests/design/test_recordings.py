@@ -99,7 +99,6 @@ def by_euler(path, epochs):
     return nc.Recording(labels, shown[visited], time / saved["time_scale"])
 
 
-@pytest.mark.slow
 def test_a_walk_that_seldom_turns_back(design, walk):
     assert design.converged
     assert set(design.node_states) == set(walk.states)

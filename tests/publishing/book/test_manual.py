@@ -58,7 +58,10 @@ def assert_same_output(printed, shown):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_the_python_examples_run(page, clone):
-    (clone / "examples.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    code = "\n".join(blocks(page, "python"))
+    if page == "docs/rerunning.md":  # two of its ten reruns show that they are gathered
+        code = code.replace("for k in range(10):", "for k in (0, 9):")
+    (clone / "examples.py").write_text(code, encoding="utf-8")
     printed = run([sys.executable, "examples.py"], clone, PYTHONUTF8="1")
     if page == "docs/tour.md":  # it shows what each block prints
         assert_same_output(printed, "".join(blocks(page, "text")))

@@ -12,8 +12,10 @@ from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[3]
 SHOWS = re.compile(r"\.(explorer|live)\(")
-# Every chapter with sliders, and one for each kind of live figure that no test below opens. All the
-# chapters' live figures are also run in the built book, by test_site.py.
+# `make ends` opens every chapter with sliders, and one for each kind of live figure that no test
+# below opens. `make test-slow` opens two of them, and runs every chapter's sliders and live figures
+# in the built book, in test_site.py.
+IN_CI = ("02", "12")
 EXPLORING = [
     path
     for path in sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -38,11 +40,16 @@ assert drawn == [1], "a live explorer must not wait for the book's frames"
 page.animation(map(draw, [1, 2, 3]), name="loop", caption="A loop.", alt="A changing title")
 """
 
-pytestmark = pytest.mark.slow
 expect.set_options(timeout=30_000)
 
 
-@pytest.mark.parametrize("path", EXPLORING, ids=lambda path: path.stem)
+def opened(path):
+    marks = [pytest.mark.slow] if path.name.startswith(IN_CI) else []
+    return pytest.param(path, id=path.stem, marks=marks)
+
+
+@pytest.mark.ends
+@pytest.mark.parametrize("path", [opened(path) for path in EXPLORING])
 def test_a_chapters_sliders_redraw_and_its_live_figures_run(tab, lab, path):
     notebook = nbformat.read(path, as_version=4)
     last = max(i for i, cell in enumerate(notebook.cells) if SHOWS.search(cell.source))
@@ -99,6 +106,7 @@ def soon(tab, expression):
     return False
 
 
+@pytest.mark.slow
 def test_python_reads_and_sets_a_live_figure(tab, lab):
     code = "import noisynet_core as nc\nfigure = nc.explore(nc.ring(nu=0, eta_cw=0.02))\nfigure"
     lab.run(tab, [new_code_cell(code)], "live")
@@ -119,6 +127,7 @@ def test_python_reads_and_sets_a_live_figure(tab, lab):
     assert soon(tab, "(figure.nu, figure.eta) == ((0,) * 3, (0.02,) * 3)")
 
 
+@pytest.mark.slow
 def test_buttons_and_keys_drive_a_machine_whose_state_python_reads(tab, lab):
     code = """
 import noisynet_core as nc
@@ -146,6 +155,7 @@ figure
     assert soon(tab, "figure.parameters == {'gain': 2} and figure.measured['symbols'] == 0")
 
 
+@pytest.mark.slow
 def test_an_error_shows_and_clears_and_an_animation_plays(tab, lab):
     lab.run(tab, [new_code_cell(FRAGILE)], "fragile")
     explorer = tab.locator(".nc-live")
@@ -160,6 +170,7 @@ def test_an_error_shows_and_clears_and_an_animation_plays(tab, lab):
     expect(tab.locator("nc-animation canvas")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_keyboards_shortcuts_work_inside_a_live_figure(tab, lab):
     code = "import noisynet_core as nc\nnc.explore(nc.ring(nu=0, eta_cw=0.02))"
     lab.run(tab, [new_code_cell(code)], "keys")
@@ -175,6 +186,7 @@ def test_the_keyboards_shortcuts_work_inside_a_live_figure(tab, lab):
     tab.wait_for_function(f"{notebook}.content.widgets[0].model.executionCount == 3")
 
 
+@pytest.mark.slow
 def test_a_slider_says_when_its_kernel_has_gone(tab, lab):
     lab.run(tab, [new_code_cell(FRAGILE)], "gone")
     figure = tab.locator("nc-redrawn")
