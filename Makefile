@@ -4,7 +4,8 @@ BIN := .venv/bin
 READY := .venv/.noisynet-ready
 JOBS ?= $(shell $(BIN)/python -c 'from noisynet_core._base.running import thread_count as n; print(min(n(None), 8))')
 # worksteal keeps neighbouring tests on one worker, so that they share their costly fixtures.
-PYTEST = $(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal
+# OpenBLAS's idle threads would spin on the other workers' cores; the timeout puts them to sleep.
+PYTEST = OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal
 
 # uv is quick, but does not read pip's settings; pip takes over where those matter.
 install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(1) \
