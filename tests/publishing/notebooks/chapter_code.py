@@ -7,21 +7,23 @@ from pathlib import Path
 import nbformat
 import numpy as np
 
+from noisynet_core._publishing.book.execution import code_cells
+
 NOTEBOOKS = Path(__file__).parents[3] / "notebooks"
 DEFINITIONS = (ast.Import, ast.ImportFrom, ast.FunctionDef)
 
 
 @cache
-def code_cells(number):
+def sources_and_tags(number):
     """The source and the tags of each code cell of the chapter with this number, such as "04"."""
     (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
-    cells = nbformat.read(path, as_version=4).cells
-    return [(c.source, c.metadata.get("tags", [])) for c in cells if c.cell_type == "code"]
+    cells = code_cells(nbformat.read(path, as_version=4))
+    return [(cell.source, cell.metadata.get("tags", [])) for cell in cells]
 
 
 def cell_with(number, words):
     """The source of the one cell that holds these words."""
-    (source,) = [source for source, _ in code_cells(number) if words in source]
+    (source,) = [source for source, _ in sources_and_tags(number) if words in source]
     return source
 
 
@@ -32,7 +34,7 @@ def definitions(number, *, run_visible=False, **values):
     With ``run_visible``, the visible cells are run whole, but for those that show a live figure.
     """
     names = {}
-    for source, tags in code_cells(number):
+    for source, tags in sources_and_tags(number):
         tree = ast.parse(source)
         visible = not tags and "nc.explore" not in source
         if not ("parameters" in tags or (run_visible and visible)):

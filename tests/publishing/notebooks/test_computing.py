@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import noisynet_core as nc
+from tests.publishing.notebooks.chapter_code import sources_and_tags
 
 CHAPTER = Path(__file__).parents[3] / "notebooks" / "14_a_network_that_computes.ipynb"
 # Self-loops, several symbols on one edge, edges both ways, and a state that nothing leads to.
@@ -32,10 +33,9 @@ def random_table(seed, states, symbols):
 def pasted(table, last):
     """The names left by the visible cells, up to the one that defines ``last``."""
     names = {}
-    for cell in nbformat.read(CHAPTER, as_version=4).cells:
-        tags = cell.metadata.get("tags", [])
-        if cell.cell_type == "code" and tags in ([], ["parameters"]) and last not in names:
-            exec(cell.source, names)
+    for source, tags in sources_and_tags("14"):
+        if tags in ([], ["parameters"]) and last not in names:
+            exec(source, names)
             if tags and table:
                 names |= {"table": table, "string": list(next(iter(table.values())))}
     return names
