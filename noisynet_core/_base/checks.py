@@ -1,6 +1,8 @@
 """Checks on arguments. Each returns the value in its working type, or says what was expected."""
 
+import datetime
 import math
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -16,14 +18,7 @@ def numbers(
     name: str, value: ArrayLike, *, above: float | None = None, at_least: float | None = None
 ) -> Floats:
     """A new array of finite floats, within the given lower limit."""
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked values; leave them out, or fill them with .filled()")
-    try:
-        if value is None or np.asarray(value).dtype.kind in "bcSU":
-            raise TypeError
-        array = np.array(value, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} must be a real number or numbers, got {value!r}") from None
+    array = floats(name, value)
     good, wanted = np.isfinite(array), "finite"
     if above is not None:
         good, wanted = good & (array > above), f"finite and greater than {above:g}"
@@ -32,6 +27,48 @@ def numbers(
     if not good.all():
         raise ValueError(f"{name} must be {wanted}, got {array[~good].flat[0]:g}")
     return array
+
+
+def floats(name: str, value: Any) -> Floats:
+    """A new array of floats, which may be infinite or NaN. Masks and dates are refused."""
+    if has_mask(value):
+        raise ValueError(
+            f"{name} has masked values; leave them out, or fill them with .filled(value)"
+        )
+    try:
+        array = np.asarray(value)
+        if holds_dates(array):
+            problem = (
+                "holds dates or durations; give numbers in the unit of time that you want, such "
+                "as (dates - dates[0]) / np.timedelta64(1, 's') or "
+                "durations / np.timedelta64(1, 's')"
+            )
+        elif value is None or array.dtype.kind in "bcSU":
+            raise TypeError
+        else:
+            return np.array(array, dtype=np.float64)
+    except (TypeError, ValueError):
+        problem = f"must be a real number or numbers, got {value!r:.200}"
+    raise TypeError(f"{name} {problem}")
+
+
+def has_mask(value: Any) -> bool:
+    """Whether anything is masked. NumPy drops the masks of arrays that stand in a list."""
+    if isinstance(value, np.ma.MaskedArray):
+        return bool(np.ma.flatten_mask(value.mask).any() if value.dtype.names else value.mask.any())
+    if not isinstance(value, list | tuple):
+        return False
+    nested = any(issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in {*map(type, value)})
+    return nested and any(map(has_mask, value))
+
+
+def holds_dates(array: NDArray[Any]) -> bool:
+    """Whether an array holds dates or durations, which NumPy would count in some hidden unit."""
+    if array.dtype != object:
+        return array.dtype.kind in "mM"
+    dates = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+    kinds = set(map(type, array.flat))
+    return any(issubclass(kind, dates) or hasattr(kind, "to_timestamp") for kind in kinds)
 
 
 def number(
@@ -82,6 +119,79 @@ def same_labels(arguments: dict[str, Any]) -> None:
                     f"{name} and {other} have different labels, and would be paired by position; "
                     "align them first (with reindex, or xarray.broadcast), or pass plain arrays"
                 )
+
+
+def labels_of(value: Any) -> tuple[Hashable, ...] | None:
+    """The labels along the last axis, if there are any.
+
+    They are the keys of a dict or a Dataset, the fields of a structured array or a named tuple, the
+    columns of a frame, the index of a Series, or the last coordinate of a DataArray.
+    """
+    labels: Any = None
+    if isinstance(value, Mapping):
+        labels = value.keys()
+    elif isinstance(value, np.ndarray | np.void):
+        labels = value.dtype.names
+    elif isinstance(value, tuple):
+        labels = getattr(value, "_fields", None)
+    elif hasattr(value, "dims"):
+        labels = value.indexes.get(value.dims[-1]) if value.dims else None
+    elif hasattr(value, "iloc"):
+        labels = value.axes[-1]
+    else:  # the tables of pyarrow and of polars
+        labels = getattr(value, "column_names", getattr(value, "columns", None))
+    if labels is None:
+        return None
+    return tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
+
+
+def by_name(name: str, value: Any, variables: Sequence[Hashable] | None) -> Any:
+    """``value`` with its last axis in the order of ``variables``, if both have labels.
+
+    The labels 0, 1, 2 and so on, which pandas gives by default, stand for positions where the other
+    side has names.
+    """
+    labels = labels_of(value)
+    if labels is None or variables is None:
+        return value
+    if len(labels) != len(variables) or set(labels) != set(variables):
+        if are_positions(labels) or are_positions(variables):
+            return value
+        raise ValueError(
+            f"{name} has the labels {list(labels)!r:.200}, which do not match "
+            f"{list(variables)!r:.200}; give exactly those labels, in any order, or pass a plain "
+            "array in that order"
+        )
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"{name} repeats a label in {list(labels)!r:.200}; give each label once")
+    position = {label: k for k, label in enumerate(labels)}
+    return in_order(name, value, [position[variable] for variable in variables])
+
+
+def are_positions(labels: Sequence[Hashable]) -> bool:
+    """Whether some labels are 0, 1, 2 and so on."""
+    return list(labels) == list(range(len(labels)))
+
+
+def in_order(name: str, value: Any, order: Sequence[int]) -> Any:
+    """Some positions on the last axis of a labelled value, in a form that ``numbers`` takes."""
+    if hasattr(value, "iloc"):
+        return value.take(order, axis=value.ndim - 1)
+    if isinstance(value, tuple):
+        parts = {value._fields[k]: value[k] for k in order}  # type: ignore[attr-defined]
+    elif hasattr(value, "dims") and not isinstance(value, Mapping):
+        return value[..., list(order)]
+    else:
+        labels = labels_of(value) or ()
+        parts = {labels[k]: value[labels[k]] for k in order}
+    if all(part is None or np.isscalar(part) for part in parts.values()):
+        return list(parts.values())
+    named = {f"{name}[{label!r}]": part for label, part in parts.items()}
+    same_labels(named)
+    columns = [floats(*each) for each in named.items()]
+    if len(shapes := {column.shape for column in columns if column.ndim}) > 1:
+        raise ValueError(f"the parts of {name} must have one shape, got {sorted(shapes)}")
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats
+from noisynet_core._itineraries.series import as_table
 
 
 class Inputs(NamedTuple):
@@ -41,7 +42,7 @@ def check_inputs(inputs: Any, columns: Sequence[Hashable], what: str) -> Inputs:
 
 def _checked_times(given: Any) -> Floats:
     times = checks.numbers("the times of inputs", given)
-    if times.ndim != 1 or np.asarray(given).dtype.kind in "mM":  # dates would become nanoseconds
+    if times.ndim != 1:
         raise ValueError(f"the times of inputs must be a flat list of numbers, got {given!r:.80}")
     out_of_order = np.flatnonzero(np.diff(times) <= 0)
     if out_of_order.size:
@@ -55,12 +56,9 @@ def _checked_times(given: Any) -> Floats:
 
 
 def _checked_values(given: Any, rows: int, columns: Sequence[Hashable], what: str) -> Floats:
-    # A DataFrame whose headings are the columns' names is matched by name, not by position.
-    headings = list(getattr(given, "columns", ()))
-    by_name = len(headings) == len(columns) and set(headings) == set(columns)
-    values = checks.numbers("the values of inputs", given)
-    if by_name:
-        values = values[:, [headings.index(name) for name in columns]]
+    values = checks.numbers(
+        "the values of inputs", as_table("the values of inputs", given, columns)
+    )
     if values.ndim == 1 and (len(columns) == 1 or not values.size):
         values = values.reshape(-1, len(columns))
     if values.shape != (rows, len(columns)):

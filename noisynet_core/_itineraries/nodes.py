@@ -24,6 +24,7 @@ class GivenNodes(NamedTuple):
     labels: tuple[Hashable, ...]
     points: dict[int, Floats]
     regions: dict[int, Callable[..., Any]]
+    variables: tuple[Hashable, ...] | None = None  # their names, if the points were labelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,24 +170,23 @@ def distances(levels: Floats, radii: Floats) -> Floats:
 
 def read_nodes(nodes: Any) -> GivenNodes:
     """Points and regions from a mapping, a table or a plain list."""
-    if hasattr(nodes, "iterrows"):  # a DataFrame has a labelled row for each node
-        nodes = dict(nodes.iterrows())
-    if hasattr(nodes, "items") and not isinstance(nodes, Mapping):  # a Series
-        nodes = dict(nodes.items())
-    if isinstance(nodes, str) or not hasattr(nodes, "__iter__"):
-        raise TypeError(
-            f"nodes must be a dict of labels and points or regions, or a list, got {nodes!r}"
-        )
-    given = nodes if isinstance(nodes, Mapping) else dict(enumerate(nodes))
-    labels = tuple(label.item() if isinstance(label, np.generic) else label for label in given)
+    pairs = _labelled_nodes(nodes)
+    labels = tuple(label.item() if isinstance(label, np.generic) else label for label, _ in pairs)
     if not labels:
         raise ValueError("nodes is empty; give a point or a region for each node")
-    found = GivenNodes(labels, {}, {})
-    for j, node in enumerate(given.values()):
+    if len(set(labels)) < len(labels):
+        repeated = next(label for label in labels if labels.count(label) > 1)
+        raise ValueError(f"two nodes have the label {repeated!r}; give each node its own label")
+    labelled = [names for _, node in pairs if (names := checks.labels_of(node))]
+    variables = min(labelled, key=checks.are_positions, default=None)
+    found = GivenNodes(labels, {}, {}, variables)
+    for j, (_, node) in enumerate(pairs):
         if callable(node):
             found.regions[j] = node
             continue
-        point = found.points[j] = np.atleast_1d(checks.numbers(f"node {labels[j]!r}", node))
+        name = f"node {labels[j]!r}"
+        point = np.atleast_1d(checks.numbers(name, checks.by_name(name, node, variables)))
+        found.points[j] = point
         first = next(iter(found.points))
         if point.shape != (found.points[first].size,) or not point.size:
             raise ValueError(
@@ -195,6 +195,23 @@ def read_nodes(nodes: Any) -> GivenNodes:
                 f"{found.points[first].size}"
             )
     return found
+
+
+def _labelled_nodes(nodes: Any) -> list[tuple[Hashable, Any]]:
+    """Each node with its label. A table has a row for each node."""
+    if hasattr(nodes, "iterrows"):
+        return list(nodes.iterrows())
+    if hasattr(nodes, "items"):
+        return list(nodes.items())
+    if getattr(nodes, "dims", None):
+        return list(zip(nodes.get_index(nodes.dims[0]), nodes, strict=True))
+    if hasattr(nodes, "iter_rows"):  # a polars frame, which would yield its columns
+        return list(enumerate(nodes.iter_rows(named=True)))
+    if isinstance(nodes, str) or not hasattr(nodes, "__iter__"):
+        raise TypeError(
+            f"nodes must be a dict of labels and points or regions, or a list, got {nodes!r}"
+        )
+    return list(enumerate(nodes))
 
 
 def checked_nodes(given: GivenNodes, view: LaneFunction | None, probes: Floats) -> Nodes:
