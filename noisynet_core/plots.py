@@ -22,6 +22,7 @@ from scipy import interpolate
 from noisynet_core._base import checks
 from noisynet_core._base.display import printable
 from noisynet_core._base.fonts import make_legible
+from noisynet_core._itineraries.layout import least_distance, untangled
 
 if TYPE_CHECKING:
     from noisynet_core._design.evidence import ContextFit
@@ -35,6 +36,7 @@ __all__ = ["achieved", "graph", "noise_plane", "overview", "survival", "time_ser
 _BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#555555"
 _NODE_COLOURS = ("#56B4E9", "#E69F00", "#4CC2A0", "#CC79A7", "#F0E442", "#BBBBBB")
 _BEND = 0.16
+_DISC = 0.3  # the radius of a node that is not on the circle, over the least distance between two
 _MOST_LABELS = 24
 
 
@@ -55,6 +57,9 @@ def graph(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a network's graph, with its nodes clockwise round a circle.
+
+    A sparse graph of 13 to 200 nodes is spread over the plane instead, if far fewer of its edges
+    then cross. The same network is always drawn in the same way.
 
     Parameters
     ----------
@@ -94,7 +99,10 @@ def graph(
     slot = slot - (slot[group == 0].mean() if grouped else 0.5 * (n % 2 == 0))
     places = 1j * np.exp(-2j * np.pi * slot / slots)
     radius = min(0.13 if grouped else 0.22, 1.9 / slots)
-    pairs = set(map(tuple, network._ends.T.tolist()))
+    spread = None if grouped else untangled(places, network._ends)
+    if spread is not None:
+        places, radius = spread, _DISC * least_distance(spread)
+    pairs, fine = set(map(tuple, network._ends.T.tolist())), grouped or spread is not None
     matrix = None if probabilities is None else np.asarray(probabilities, float)
     if matrix is not None and matrix.shape != (n, n):
         raise ValueError(f"probabilities has shape {matrix.shape}; expected {(n, n)}")
@@ -109,8 +117,8 @@ def graph(
             (ends[1].real, ends[1].imag),
             connectionstyle=f"arc3,rad={-bend}",
             arrowstyle="-|>",
-            mutation_scale=(6 if grouped else 11) + 4 * weight,
-            linewidth=(0.3 + 1.8 * weight) if grouped else 0.5 + 2.6 * weight,
+            mutation_scale=(6 if fine else 11) + 4 * weight,
+            linewidth=(0.3 + 1.8 * weight) if fine else 0.5 + 2.6 * weight,
             color=to_rgba(_GREY, min(1, 0.2 + 2 * weight) if grouped else 1),
             shrinkA=0,
             shrinkB=0,
@@ -126,10 +134,13 @@ def graph(
         colour = _NODE_COLOURS[group[j] % len(_NODE_COLOURS)]
         ax.add_patch(Circle((z.real, z.imag), radius, facecolor=colour, edgecolor="none"))
         label = printable(shown[j])
-        if len(label) > 3 or n > 12:  # too long for the disc, so just outside it
+        style: dict[str, Any] = {"ha": "center", "va": "center", "parse_math": False, "zorder": 6}
+        if spread is not None:
+            style["size"] = "x-small"
+        elif len(label) > 3 or n > 12:  # too long for the disc, so just outside it
             z += (1.6 * radius * z) if n > 12 else 1.5j * radius * (1 if z.imag > -0.01 else -1)
         if n <= 60 and not grouped:
-            ax.text(z.real, z.imag, label, ha="center", va="center", parse_math=False, zorder=6)
+            ax.text(z.real, z.imag, label, **style)
     for state, k in groups.items() if grouped else ():
         _enclose(ax, slot[group == k] / slots, radius, printable(state), k)
     if at is not None:
