@@ -23,12 +23,11 @@ def check_room(name: str, amount: float, bytes_each: float, otherwise: str = "")
     """
     if (free := _free_if_short_of(amount * bytes_each)) is None:
         return
-    remedies = [otherwise] if otherwise else []
-    if free:
-        fits = _SUGGESTED_SHARE * free / bytes_each
-        unit = 10.0 ** (math.floor(math.log10(fits)) - 1)
-        remedies.insert(0, f"use {name}={fits // unit * unit:.12g} or less")
-    remedy = ", or ".join(remedies) or "free some memory"
+    fits = _SUGGESTED_SHARE * free / bytes_each
+    unit = 10.0 ** (math.floor(math.log10(fits)) - 1)
+    remedy = f"use {name}={fits // unit * unit:.12g} or less"
+    if otherwise:
+        remedy += f", or {otherwise}"
     raise _refusal(f"{name}={amount:.12g}", amount * bytes_each, free, remedy)
 
 
@@ -38,10 +37,15 @@ def check_room_for(what: str, needed: float, remedy: str) -> None:
         raise _refusal(what, needed, free, remedy)
 
 
+def check_room_for_visits(what: str, visits: int, bytes_each: float) -> None:
+    """Refuse to make something more from visits that are already in memory."""
+    check_room_for(f"{what} of {visits:,} visits", visits * bytes_each, "use fewer visits")
+
+
 def _free_if_short_of(needed: float) -> float | None:
     if needed <= _ALWAYS_FITS:
         return None
-    free = max(free_bytes() - _RESERVE, 0)
+    free = max(free_bytes() - _RESERVE, _ALWAYS_FITS)
     return free if needed > free else None
 
 

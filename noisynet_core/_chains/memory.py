@@ -13,11 +13,13 @@ import numpy as np
 
 from noisynet_core._base.checks import Ints
 from noisynet_core._base.display import Shown, Table
+from noisynet_core._base.room import check_room_for_visits
 from noisynet_core._chains.histories import count_exits, count_histories
 from noisynet_core._chains.memory_evidence import FEWEST_SEEN, Steps, first_order_p_value
 from noisynet_core._chains.memory_size import epsilon
 
 _HIGHEST_ORDER = 50
+_BYTES_PER_VISIT = 70  # while the test runs
 _FOUND_BELOW = 0.01  # So small a p-value has found memory, however far back the test could look.
 
 
@@ -98,6 +100,7 @@ def _last_jumps(path: Ints, order: int) -> Ints:
 
 def memory(source: Ints, target: Ints, path: Ints, order: int = 1, *, warn: bool = True) -> Memory:
     """The test, on jumps laid out as in an itinerary. It may ``warn`` that they are too few."""
+    check_room_for_visits("a memory test", len(source), _BYTES_PER_VISIT)
     last, order = _last_jumps(path, order), int(order)
     exits = count_exits(source[last], target[last])
     if order == 1:

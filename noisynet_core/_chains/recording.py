@@ -291,12 +291,15 @@ class Recording(Shown):
         ]
 
     def _table(self) -> Table:
-        rows = []
-        for i, stays in self.to_frame().groupby(self.state):
-            time, cut = stays["duration"], stays["cut"].sum()
-            sizes = [f"{size:.4g}" for size in (time.median(), time.max())]
-            share = f"{time.sum() / (self.duration.sum() or 1):.1%}"
-            rows.append([self.states[i], f"{len(time):,}", f"{cut:,}", share, *sizes])
+        rows, n, total = [], len(self.states), self.duration.sum() or 1
+        ends = np.cumsum(np.bincount(self.state, minlength=n))
+        by_state = np.split(self.duration[np.argsort(self.state, kind="stable")], ends[:-1])
+        cuts = np.bincount(self.state[self.cut], minlength=n)
+        for state, time, cut in zip(self.states, by_state, cuts, strict=True):
+            if len(time):
+                sizes = [f"{size:.4g}" for size in (np.median(time), time.max())]
+                share = f"{time.sum() / total:.1%}"
+                rows.append([state, f"{len(time):,}", f"{cut:,}", share, *sizes])
         header = ["state", "stays", "cut", "share of time", "median", "longest"]
         title = f"Recording (states: {len(self.states)}, stays: {len(self):,})"
         return Table(title, header, rows, [*self._facts(), *self.notes])

@@ -143,9 +143,11 @@ class Design(Shown):
             threads,
         )
         recorder = Recorder(self.network, self.node_states, *settings)
-        if self.fit:
-            return recorder.record(stays, self.fit.opening, self.fit.longest, self.fit.unit)
-        return recorder.record(stays, *openings(self.chain))
+        opening, longest = (
+            (self.fit.opening, self.fit.longest) if self.fit else openings(self.chain)
+        )
+        recorder.check_room(stays, self.chain.jumps, opening, longest)
+        return recorder.record(stays, opening, longest, self.fit.unit if self.fit else None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design as JSON, atomically. `load_design` reads it back.

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints
+from noisynet_core._base.room import check_room
 from noisynet_core._chains.chain import MarkovChain
 from noisynet_core._chains.matrices import stationary_vector
 from noisynet_core._chains.recording import Recording
@@ -20,6 +21,7 @@ from noisynet_core._networks.walks import run_walks, settled_walks
 RECORD = 1000  # visits, or more where there would be over _MOST_RECORDS
 _MOST_RECORDS = 256
 _SHORT = 100  # visits; in a longer record, the last one moves a mean by under 1%
+_BYTES_PER_EPOCH, _BYTES_PER_VISIT = 100, 60  # while the epochs are turned into a recording
 
 
 def long_run(jumps: Floats) -> Floats | None:
@@ -92,6 +94,22 @@ class Recorder:
             # mean. So a short record stops on the instant that its last visit begins.
             time[np.diff(record, append=-1) != 0] = 0
         return Recording(dict.fromkeys(self.node_states), state, time, record=record + 1, unit=unit)
+
+    def check_room(self, visits: int, jumps: Floats, opening: Floats, longest: int | None) -> None:
+        """Refuse a `record` that would not fit in memory, given the jump probabilities of nodes.
+
+        Nodes in series, and walks that are absorbed, take several epochs for each visit.
+        """
+        each = (longest or RECORD) + 4
+        epochs = each * (self._longest_series() if longest else 1)
+        changes = (jumps * (self._shown[:, None] != self._shown)).sum(axis=1)
+        # A small leak stands for the end of the walk.
+        found = np.linalg.solve(np.eye(len(jumps)) - jumps * (1 - 1 / epochs), changes)
+        per_walk = min(1 + opening @ found / opening.sum(), each)
+        copies = 2 if remainders_of(self.network).nodes.size else 1
+        check_room(
+            "stays", visits, _BYTES_PER_VISIT + copies * _BYTES_PER_EPOCH * epochs / per_walk
+        )
 
     @cached_property
     def _shown(self) -> Ints:

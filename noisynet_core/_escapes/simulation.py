@@ -20,11 +20,13 @@ from numpy.typing import NDArray
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats, Seed
 from noisynet_core._base.display import Shown, Table, with_error
+from noisynet_core._base.room import check_room
 from noisynet_core._base.running import progress, thread_count
 from noisynet_core._engine import normals, race
 from noisynet_core._escapes import effort, pace, steps
 
 OVERSHOOT = 0.5825971579390107  # -ζ(1/2)/√(2π): a Gaussian walk's mean overshoot, in steps
+BYTES_PER_PATH = 22  # its time, side and exit, and one more number while statistics are found
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -188,6 +190,7 @@ def simulate_exits(
     )
     if step.dt is not None:
         steps.check_fixed_step(settings, step.dt, boundary_correction)
+    check_room("n", n, BYTES_PER_PATH)
     noise_per_step = eta * math.sqrt(unit)
     shifted = step.dt is not None and boundary_correction
     threshold = a - OVERSHOOT * noise_per_step * bool(shifted)

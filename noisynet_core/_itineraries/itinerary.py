@@ -16,6 +16,7 @@ import numpy as np
 
 from noisynet_core._base.checks import Floats, Ints, frozen
 from noisynet_core._base.display import MOST_ROWS, Shown, Table, with_error
+from noisynet_core._base.room import check_room_for_visits
 from noisynet_core._chains.memory import Memory, memory
 from noisynet_core._escapes.pace import describe
 from noisynet_core._itineraries import errors, graph, words
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from noisynet_core._chains.recording import Recording
+
+_BYTES_FOR_A_RECORDING, _BYTES_FOR_A_TABLE = 120, 68  # for each visit, while it is made
 
 
 class Estimate(NamedTuple):
@@ -104,13 +107,17 @@ class Itinerary(Shown):
     @cached_property
     def visits(self) -> Ints:
         """The number of visits to each node."""
-        return frozen(np.bincount(self.source, minlength=len(self.network.nodes)))
+        n, blocks = len(self.network.nodes), errors.blocks_of_paths(self.path)
+        counts = (np.bincount(self.source[block], minlength=n) for block in blocks)
+        return frozen(sum(counts, np.zeros(n, np.int64)))
 
     @cached_property
     def off_graph(self) -> int:
         """The number of jumps that follow no edge. They are kept in the statistics."""
         n, (source, target) = len(self.network.nodes), self.network._ends
-        return int((~np.isin(self.source * n + self.target, source * n + target)).sum())
+        blocks = errors.blocks_of_paths(self.path)
+        jumps = (self.source[block] * n + self.target[block] for block in blocks)
+        return sum(int((~np.isin(part, source * n + target)).sum()) for part in jumps)
 
     @property
     def mean_residence(self) -> Floats:
@@ -221,6 +228,8 @@ class Itinerary(Shown):
         """
         from noisynet_core._chains.recording import Recording
 
+        stays = len(self.source) + int(self.path[-1]) + 1
+        check_room_for_visits("a recording", stays, _BYTES_FOR_A_RECORDING)
         rule = visit_rule(self.tolerance, bool(self.network._regions))
         ends = np.flatnonzero(np.r_[np.diff(self.path) != 0, True])
         return Recording(
@@ -252,6 +261,7 @@ class Itinerary(Shown):
         """
         import pandas as pd
 
+        check_room_for_visits("a table", len(self.source), _BYTES_FOR_A_TABLE)
         labels = pd.Series(self.network.nodes).array
         return pd.DataFrame(
             {
@@ -264,18 +274,12 @@ class Itinerary(Shown):
 
     @cached_property
     def _residence(self) -> tuple[Floats, Floats]:
-        n, visits = len(self.visits), self.visits
-        mean = np.bincount(self.source, self.duration, n) / np.maximum(visits, 1)
-        residuals = self.duration - mean[self.source]
-        squares = np.bincount(self.source, residuals**2, n)
-        se = np.sqrt(squares / np.maximum(visits * (visits - 1.0), 1))
-        se = errors.of_means(se, self.source, self.path, residuals)
-        return mean, np.where(visits > 1, se, np.inf)
+        return errors.means_with_errors(self.visits, self.source, self.path, self.duration)
 
     @cached_property
     def _transitions(self) -> list[Any]:
         """The transition matrix and its errors, as sparse arrays."""
-        return errors.shares_with_errors(len(self.visits), self.source, self.target, self.path)
+        return errors.shares_with_errors(self.visits, self.source, self.target, self.path)
 
     @property
     def _jumps(self) -> words.Jumps:

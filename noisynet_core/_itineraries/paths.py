@@ -9,12 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisynet_core._base.checks import Ints, frozen
+from noisynet_core._base.room import check_room
 from noisynet_core._engine.simd import LANES
 from noisynet_core._engine.walk import Job
 from noisynet_core._itineraries.graph import Graph, index_of
 from noisynet_core._itineraries.itinerary import Itinerary
 
 _COLUMNS = ("source", "target", "duration", "path")
+_BYTES_PER_VISIT = 34  # the four columns, and a little for the blocks in which they are read
+
+
+def check_room_for_epochs(epochs: int, copies: float = 1) -> None:
+    """Refuse a run whose visits would not fit in memory, with so many copies of them at once."""
+    check_room("epochs", epochs, copies * _BYTES_PER_VISIT)
 
 
 def plan_paths(

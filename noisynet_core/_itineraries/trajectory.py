@@ -1,5 +1,6 @@
 """One simulated path, kept state by state."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ import numpy as np
 
 from noisynet_core._base.checks import Floats, frozen
 from noisynet_core._base.display import Shown, Table
+from noisynet_core._base.room import check_room, check_room_for
 from noisynet_core._escapes.pace import describe
 from noisynet_core._itineraries.graph import Graph
 
@@ -17,6 +19,10 @@ if TYPE_CHECKING:
     from noisynet_core._chains.recording import Recording
 
 MOST_NUMBERS = 500_000_000
+KEEP_LESS = "raise stride, or use itinerary, which keeps only the visits"
+_BLOCK = 1 << 18  # numbers that are read at once for printing
+_NUMBERS_FOR_A_TIME = 3  # the time itself, and its weight while the path is printed
+_ROUNDING = 1e-9  # an end within this fraction of the duration is the duration
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +119,8 @@ class Trajectory(Shown):
         """
         import pandas as pd
 
+        needed = 2 * (self.t.nbytes + self.p.nbytes + self.y.nbytes)
+        check_room_for("a table of this path", needed, "simulate it with a larger stride")
         nodes = self.network.nodes
         if self._is_of_network:
             names = [f"p[{node}]" for node in nodes]
@@ -127,17 +135,41 @@ class Trajectory(Shown):
         return self.y.shape[1] > 0
 
     def _table(self) -> Table:
-        nodes, weights = self.network.nodes, np.gradient(self.t) / np.gradient(self.t).sum()
-        shares = np.bincount(self.network._nearest_node(self.x), weights, len(nodes))
+        nodes, weights = self.network.nodes, np.gradient(self.t)
+        shares, rows_at_once = np.zeros(len(nodes)), 1 + _BLOCK // self.p.shape[1]
+        for first in range(0, len(weights), rows_at_once):
+            block = slice(first, first + rows_at_once)
+            np.add.at(shares, self.network._nearest_node(self.p[block]), weights[block])
+        shares /= weights.sum()
         rows = [(node, f"{share:.1%}") for node, share in zip(nodes, shares, strict=True)]
         title = f"Trajectory of duration {self.t[-1]:g}, {describe(self.dt, self.step_scale)}"
         return Table(title, ("node", "time nearest to it"), rows, self.notes)
 
 
-def check_size(duration: float, numbers: float) -> None:
-    """Refuse a path that would keep so many numbers."""
+def check_size(duration: float, numbers: float, *, samples: float = 0, copies: int = 1) -> None:
+    """Refuse a path that would keep so many numbers, in so many samples.
+
+    While it is simulated, there may be several ``copies`` of them.
+    """
+    check_count(duration, numbers)
+    needed = 8 * (copies * numbers + _NUMBERS_FOR_A_TIME * samples)
+    check_room("duration", duration, needed / duration, KEEP_LESS)
+
+
+def check_count(duration: float, numbers: float) -> None:
     if numbers > MOST_NUMBERS:
         raise ValueError(
             f"duration={duration:g} would keep {numbers:.2g} numbers or more, and the limit is "
-            f"{MOST_NUMBERS:.0e}; raise stride, or use itinerary, which keeps only the visits"
+            f"{MOST_NUMBERS:.0e}; {KEEP_LESS}"
         )
+
+
+def notes_on_end(duration: float, end: float, dt: float, stride: int) -> tuple[str, ...]:
+    """A note if a path's last time is not its duration, with a step up to ``dt`` that gives it."""
+    if abs(end - duration) <= _ROUNDING * duration:
+        return ()
+    steps = stride * math.ceil(duration / (dt * stride) * (1 - _ROUNDING))
+    return (
+        f"The path ends at t = {end:.10g}, since no step that is kept falls on "
+        f"duration={duration:.15g}. To end there, use dt={duration:.15g}/{steps}.",
+    )

@@ -13,10 +13,13 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from noisynet_core._base.checks import Floats, Ints
+from noisynet_core._base.room import check_room_for_visits
 from noisynet_core._chains.matrices import stationary_vector
+from noisynet_core._itineraries.errors import blocks_of_paths
 from noisynet_core._itineraries.graph import Graph, adjacency, check_matrix_size
 
 _MOST_GROUPS = 1024  # more paths than this are pooled
+_BYTES_PER_VISIT = 36  # while the frequencies are found
 
 
 class Jumps(NamedTuple):
@@ -32,8 +35,10 @@ class Jumps(NamedTuple):
 def transition_shares(run: Jumps) -> Floats:
     """The share of the jumps from each node (row) that reached each other node (column)."""
     n = check_matrix_size(run.network, "count the pairs in .source and .target instead")
-    counts = np.bincount(run.source * n + run.target, minlength=n * n).reshape(n, n)
-    return counts / np.maximum(run.visits, 1)[:, None]
+    counts = np.zeros(n * n, np.int64)
+    for block in blocks_of_paths(run.path):
+        np.add.at(counts, run.source[block] * n + run.target[block], 1)
+    return counts.reshape(n, n) / np.maximum(run.visits, 1)[:, None]
 
 
 def standard_error(pulls: Floats) -> Floats:
@@ -50,6 +55,7 @@ def _connected(source: Ints, target: Ints, n: int) -> bool:
 
 def visit_frequencies(run: Jumps) -> tuple[Floats, Floats]:
     """The frequencies, and each path's pull on them."""
+    check_room_for_visits("the frequencies", len(run.source), _BYTES_PER_VISIT)
     n, group = len(run.visits), run.path % _MOST_GROUPS
 
     def per_path(node: Ints, weight: Floats | None = None) -> Floats:

@@ -165,7 +165,8 @@ class Network(Equations, Shown):
         Parameters
         ----------
         duration : float
-            The length of time to simulate.
+            The length of time to simulate. If no step that is kept falls on it, the result's
+            ``notes`` say where the path ends, and give a ``dt`` that would.
         dt : float or None
             The time step of the Euler-Maruyama method. None gives adaptive time steps, as in
             ``itinerary``, and then the last one may pass ``duration``.

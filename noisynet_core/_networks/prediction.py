@@ -20,12 +20,14 @@ import numpy as np
 
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats, Seed
+from noisynet_core._base.room import check_room
 from noisynet_core._escapes import splitting
-from noisynet_core._escapes.effort import barrier_square, power_of_ten
+from noisynet_core._escapes.effort import MOST_RESULTS, barrier_square, power_of_ten
 from noisynet_core._escapes.exact.coupled import RELATIVE_GOAL
 from noisynet_core._escapes.exact.mesh import gauss
 from noisynet_core._escapes.pace import Step
 from noisynet_core._escapes.race import Race
+from noisynet_core._escapes.simulation import BYTES_PER_PATH
 from noisynet_core._itineraries.graph import check_matrix_size
 from noisynet_core._itineraries.itinerary import Itinerary
 from noisynet_core._itineraries.prediction import Prediction, notes_on
@@ -114,6 +116,7 @@ def _solve(race: Race) -> _Outcome:
 
 def _simulate(race: Race, samples: int, rng: np.random.Generator) -> _Outcome:
     """A quick race, with splitting for each exit that it seldom takes."""
+    check_room("samples", checks.count("samples", samples, at_most=MOST_RESULTS), BYTES_PER_PATH)
     run, doubts = race.simulate(samples, rng=rng), []
     shares, shares_se = run.probabilities, run.probabilities_se
     for k in np.flatnonzero(shares < min(_SELDOM, 0.3 / len(shares))).tolist():

@@ -17,6 +17,8 @@ from noisynet_core._itineraries.paths import joined, visits_of
 from noisynet_core._itineraries.prediction import notes_on
 from noisynet_core._networks.remainders import REMAINDER, Remainders
 
+COPIES_WHILE_SETTLING = 6  # the memory that `settled` needs, in multiples of its result
+
 
 def settled(
     remainders: Remainders,

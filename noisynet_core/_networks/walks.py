@@ -16,12 +16,12 @@ from noisynet_core._escapes import effort
 from noisynet_core._escapes.pace import Step
 from noisynet_core._itineraries.graph import reachable
 from noisynet_core._itineraries.itinerary import Itinerary
-from noisynet_core._itineraries.paths import finished_itinerary, plan_paths
+from noisynet_core._itineraries.paths import check_room_for_epochs, finished_itinerary, plan_paths
 from noisynet_core._networks import stepping
 from noisynet_core._networks.equations import Equations, check_tolerance, rough_log_stays
 from noisynet_core._networks.long_visits import remedy_for_long_stays
 from noisynet_core._networks.remainders import remainders_of
-from noisynet_core._networks.settling import settled
+from noisynet_core._networks.settling import COPIES_WHILE_SETTLING, settled
 
 _LONGEST_STAY = 1e12
 _PATIENCE = 1000  # a visit this many times the longest expected means that a path is lost
@@ -50,6 +50,7 @@ def simulate_itinerary(
         remedy_for_long_stays(network, log_stays[slowest]),
         "epochs",
     )
+    check_room_for_epochs(epochs, COPIES_WHILE_SETTLING if remainders_of(network).nodes.size else 1)
     settings = step, tolerance, checks.generator(rng), threads
     result = settled_walks(network, starts, quotas, *settings, keep_starts=start is not None)
     if step.dt is not None:
