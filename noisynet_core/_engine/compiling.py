@@ -8,15 +8,21 @@ from typing import Any
 
 from numba import config, extending, njit
 
-# Kernels allocate nothing, so they need no reference counting (_nrt) in their loops.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+from noisynet_core._engine import numba_internals
+from noisynet_core._engine.numba_internals import (
+    NO_C_WRAPPER,
+    NO_PYTHON_WRAPPER,
+    NO_REFERENCE_COUNTS,
+)
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", **NO_REFERENCE_COUNTS}
 _SOURCES = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | NO_PYTHON_WRAPPER | NO_C_WRAPPER
     return njit(forceinline=True, **options)(function)
 
 
@@ -28,9 +34,9 @@ def method(signature: Callable[..., Any]) -> Any:
 
     @functools.wraps(signature)
     def choose(self: Any, *_: Any) -> Any:
-        return getattr(self.instance_class, signature.__name__)
+        return getattr(numba_internals.class_of(self), signature.__name__)
 
-    options: Any = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
+    options: Any = _OPTIONS | NO_C_WRAPPER | {"forceinline": True}
     extending.overload(signature, jit_options=options, strict=False)(choose)
     return signature
 
@@ -42,9 +48,10 @@ def kernel(function: Callable[..., Any]) -> Any:
     # numba names a cache file after the function and watches only that function's own file.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return njit(cache=True, **_OPTIONS)(function)
+        compiled = njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable
-        return njit(**_OPTIONS)(function)
+        compiled = njit(**_OPTIONS)(function)
+    return numba_internals.interruptible(compiled)
 
 
 def _needs_compiling(*_: object) -> None:

@@ -13,12 +13,12 @@ left carry a factor η², so at low noise the method behaves as one of order fou
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._engine import normals, simd
 from noisynet_core._engine.compiling import helper, kernel
+from noisynet_core._engine.numba_internals import call_by_address, data_of
 from noisynet_core._engine.simd import LANES, load, store
 
 # For each stage: the weights of the two normal numbers in its state, the share of the step by
@@ -83,10 +83,8 @@ def new_work(size: int, view_size: int, has_input: bool = False) -> Work:
 def _call(_: Any, address: Any, x: Any, out: Any, constants: Any, lanes: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         arrays = zip(signature.args[1:4], values[1:4], strict=True)
-        arguments = [context.make_array(kind)(context, builder, a).data for kind, a in arrays]
-        arguments.append(values[4])
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
+        pointers = [data_of(context, builder, kind, array) for kind, array in arrays]
+        call_by_address(builder, values[0], [*pointers, values[4]])
 
     return types.void(address, x, out, constants, lanes), lower
 

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
+
+from noisynet_core._engine.numba_internals import call_by_name, data_of, pointer_to
 
 LANES = 16
 intrinsic: Any = extending.intrinsic  # its own annotations miscount the arguments
@@ -96,18 +97,23 @@ _binary(operator.ge, lambda b, _, x, y: b.fcmp_unordered(">=", x, y), compares=T
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array, index = signature.args[:2]
-    data = context.make_array(array)(context, builder, values[0]).data
+    data = data_of(context, builder, array, values[0])
     vector = context.get_value_type(Lanes(array.dtype))
     row = context.cast(builder, values[1], index, types.intp)
-    return builder.bitcast(
-        builder.gep(data, [builder.mul(row, row.type(LANES))]), vector.as_pointer()
-    )
+    start = builder.gep(data, [builder.mul(row, row.type(LANES))], source_etype=vector.element)
+    return builder.bitcast(start, pointer_to(vector))
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
     """Row ``row`` of an array made by ``rows``."""
-    return Lanes(array.dtype)(array, row), lambda c, b, s, v: b.load(_address(c, b, s, v), align=4)
+    lanes = Lanes(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        return builder.load(address, align=4, typ=context.get_value_type(lanes))
+
+    return lanes(array, row), lower
 
 
 @intrinsic
@@ -151,9 +157,8 @@ def _unary(instruction: str) -> Any:
     @intrinsic
     def apply(_: Any, value: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            kind = ir.FunctionType(values[0].type, [values[0].type])
             name = f"llvm.{instruction}.v{LANES}f{value.dtype.bitwidth}"
-            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+            return call_by_name(builder, name, values)
 
         return value(value), lower
 
@@ -192,7 +197,7 @@ def lane_bits(_: Any, mask: Any) -> Any:
 @intrinsic
 def lowest(_: Any, bits: Any) -> Any:
     """The first lane in a non-zero result of ``lane_bits``."""
-    return types.int64(types.int64), lambda c, b, s, v: b.cttz(v[0], cgutils.true_bit)
+    return types.int64(types.int64), lambda c, b, s, v: b.cttz(v[0], ir.IntType(1)(1))
 
 
 @intrinsic
@@ -206,7 +211,8 @@ def add_atomically(_: Any, array: Any, index: Any, amount: Any) -> Any:
     """Add to an int64 that threads share, and return its value from before."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        return builder.atomic_rmw("add", builder.gep(data, [values[1]]), values[2], "monotonic")
+        data = data_of(context, builder, array, values[0])
+        entry = builder.gep(data, [values[1]], source_etype=ir.IntType(64))
+        return builder.atomic_rmw("add", entry, values[2], "monotonic")
 
     return types.int64(array, types.int64, types.int64), lower

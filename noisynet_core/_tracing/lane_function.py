@@ -1,8 +1,6 @@
 """A function of the state in the form that the engine calls: compiled if it can be."""
 
 import ctypes
-import signal
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from noisynet_core._base.checks import Floats
+from noisynet_core._engine import interrupts
 from noisynet_core._engine.runge_kutta import Callee, evaluate
 from noisynet_core._engine.simd import LANES
 from noisynet_core._tracing.machine_code import compile_program
@@ -87,7 +86,7 @@ class LaneFunction:
 
         callback = _Signature(on_lanes)
         try:
-            with _keeping_interrupts(failures):
+            with interrupts.kept_in(failures):
                 yield Callee(ctypes.cast(callback, ctypes.c_void_p).value or 0, np.zeros(1))
         finally:
             if failures:
@@ -102,30 +101,6 @@ class LaneFunction:
                 except (ArithmeticError, ValueError):  # math.sqrt(-1) raises where NumPy gives NaN
                     values[row] = np.nan
         return values
-
-
-@contextmanager
-def _keeping_interrupts(failures: list[BaseException]) -> Iterator[None]:
-    """Put Ctrl-C among the failures.
-
-    Python would raise it on entering the callback, before any ``try``, where ctypes discards it.
-    """
-    usual = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(usual):
-        yield
-        return
-
-    def keep(number: int, frame: Any) -> None:
-        try:
-            usual(number, frame)
-        except BaseException as interrupt:
-            failures.append(interrupt)
-
-    signal.signal(signal.SIGINT, keep)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, usual)
 
 
 def _rows_at(address: int, rows: int) -> Floats:

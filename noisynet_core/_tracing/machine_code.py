@@ -12,9 +12,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
-from numba.core import cgutils
-from numba.core.compiler_lock import global_compiler_lock
 
+from noisynet_core._engine.numba_internals import call_by_name, counting, pointer_to, using_llvm
 from noisynet_core._engine.simd import LANES
 from noisynet_core._tracing.program import COMPARISONS, FUNCTIONS, Operation
 
@@ -40,16 +39,17 @@ class MachineCode(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def compile_program(operations: tuple[Operation, ...], results: tuple[int, ...]) -> MachineCode:
     """The machine code of a program. It is kept, and serves for any constants."""
-    with global_compiler_lock:  # LLVM is shared with numba, and is not safe across threads
+    with using_llvm():
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         features = binding.get_host_cpu_features()
+    per_register = 8 if features.get("avx512f") else 4
+    text = str(_module(operations, results, per_register * _registers(operations)))
+    with using_llvm():
         machine = binding.Target.from_default_triple().create_target_machine(
             cpu=binding.get_host_cpu_name(), features=features.flatten(), opt=1, jit=True
         )
-        per_register = 8 if features.get("avx512f") else 4
-        module = _module(operations, results, per_register * _registers(operations))
-        engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+        engine = binding.create_mcjit_compiler(binding.parse_assembly(text), machine)
         engine.finalize_object()
         return MachineCode(engine.get_function_address("program"), engine)
 
@@ -66,24 +66,27 @@ def _registers(operations: Sequence[Operation]) -> int:
 
 def _module(operations: Sequence[Operation], results: Sequence[int], width: int) -> ir.Module:
     """A loop over the lanes, ``width`` at a time."""
-    module, pointer = ir.Module(), _DOUBLE.as_pointer()
+    module, pointer = ir.Module(), pointer_to(_DOUBLE)
     signature = ir.FunctionType(ir.VoidType(), [pointer, pointer, pointer, _INTEGER])
     function = ir.Function(module, signature, "program")
     x, out, constants, lanes = function.args
     builder = ir.IRBuilder(function.append_basic_block())
     vectors = _VectorBuilder(builder, width)
-    with cgutils.for_range_slice(builder, _INTEGER(0), lanes, _INTEGER(width)) as (lane, _):
+    with counting(builder, _INTEGER(0), lanes, _INTEGER(width)) as (lane, _):
+
+        def entry(array: Any, index: Any) -> Any:
+            return builder.gep(array, [index], source_etype=_DOUBLE)
 
         def row(array: Any, index: int) -> Any:
-            start = builder.gep(builder.gep(array, [lane]), [_INTEGER(index * LANES)])
-            return builder.bitcast(start, vectors.type.as_pointer())
+            start = entry(entry(array, lane), _INTEGER(index * LANES))
+            return builder.bitcast(start, pointer_to(vectors.type))
 
         values: list[Any] = []
         for name, arguments in operations:
             if name == "variable":
-                value = builder.load(row(x, arguments[0]), align=8)
+                value = builder.load(row(x, arguments[0]), align=8, typ=vectors.type)
             elif name == "constant":
-                value = builder.load(builder.gep(constants, [_INTEGER(arguments[0])]))
+                value = builder.load(entry(constants, _INTEGER(arguments[0])), typ=_DOUBLE)
                 value = vectors.in_every_lane(value)
             else:
                 value = vectors.apply(name, *(values[i] for i in arguments))
@@ -128,7 +131,7 @@ class _VectorBuilder:
                 holds = builder.fcmp_unordered("!=", values[0], self.type(0.0))
                 return builder.select(holds, *values[1:])
             case "sqrt" | "absolute" | "floor":
-                return self._call(f"llvm.{FUNCTIONS[name]}.v{self.width}f64", values)
+                return call_by_name(builder, f"llvm.{FUNCTIONS[name]}.v{self.width}f64", values)
             case "exp" | "expm1" | "tanh":
                 return self._exponential(name, *values)
             case "sin" | "cos":
@@ -136,13 +139,9 @@ class _VectorBuilder:
         result = self.type(ir.Undefined)  # a rare function
         for lane in map(_INTEGER, range(self.width)):
             scalars = [builder.extract_element(value, lane) for value in values]
-            result = builder.insert_element(result, self._call(FUNCTIONS[name], scalars), lane)
+            value = call_by_name(builder, FUNCTIONS[name], scalars)
+            result = builder.insert_element(result, value, lane)
         return result
-
-    def _call(self, name: str, values: list[Any]) -> Any:
-        signature = ir.FunctionType(values[0].type, [value.type for value in values])
-        callee = cgutils.get_or_insert_function(self.builder.module, signature, name)
-        return self.builder.call(callee, values)
 
     def _multiply_add(self, a: Any, b: Any, c: Any) -> Any:
         return self.apply("add", self.apply("multiply", a, b), c)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from noisynet_core._engine.numba_internals import source_of
 from noisynet_core._tracing.blocks import JOIN, names_in, with_blocks
 from noisynet_core._tracing.program import FUNCTIONS
 from noisynet_core._tracing.symbols import SYMBOLS, Symbol, SymbolArray, as_objects
@@ -109,7 +110,7 @@ def stand_in(value: Any, join: Join = None, depth: int = 0) -> Any:
     if isinstance(value, functools.partial):
         function, *arguments = (stand_in(each, join, depth) for each in (value.func, *value.args))
         return functools.partial(function, *arguments, **_by_name(value.keywords, join, depth))
-    value = getattr(value, "py_func", value)  # numba keeps a compiled function's source there
+    value = source_of(value) or value
     if isinstance(value, types.FunctionType) and depth < _MOST_DEPTH:
         function = _copy_of(value, join, depth + 1)
         return functools.partial(join, function) if join and depth else function
