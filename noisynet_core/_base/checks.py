@@ -13,6 +13,12 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 
+_DATES = (
+    "holds dates or durations; give numbers. For seconds, take "
+    "pd.to_timedelta(np.asarray(durations)).total_seconds(), or (d - d[0]).total_seconds() with "
+    "d = pd.to_datetime(np.asarray(dates), utc=True). Periods need .to_timestamp() first"
+)
+
 
 def numbers(
     name: str, value: ArrayLike, *, above: float | None = None, at_least: float | None = None
@@ -38,24 +44,31 @@ def floats(name: str, value: Any) -> Floats:
     try:
         array = np.asarray(value)
         if holds_dates(array):
-            problem = (
-                "holds dates or durations; give numbers in the unit of time that you want, such "
-                "as (dates - dates[0]) / np.timedelta64(1, 's') or "
-                "durations / np.timedelta64(1, 's')"
-            )
+            problem = _DATES
         elif value is None or array.dtype.kind in "bcSU":
             raise TypeError
         else:
-            return np.array(array, dtype=np.float64)
+            return np.array(_without_na(array), dtype=np.float64)
     except (TypeError, ValueError):
         problem = f"must be a real number or numbers, got {value!r:.200}"
     raise TypeError(f"{name} {problem}")
+
+
+def _without_na(array: NDArray[Any]) -> NDArray[Any]:
+    """The same array, with NaN in place of the missing value of pandas' nullable types."""
+    if array.dtype != object:
+        return array
+    import pandas as pd
+
+    return np.where(pd.isna(array), np.nan, array)
 
 
 def has_mask(value: Any) -> bool:
     """Whether anything is masked. NumPy drops the masks of arrays that stand in a list."""
     if isinstance(value, np.ma.MaskedArray):
         return bool(np.ma.flatten_mask(value.mask).any() if value.dtype.names else value.mask.any())
+    if isinstance(value, dict):
+        value = list(value.values())
     if not isinstance(value, list | tuple):
         return False
     nested = any(issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in {*map(type, value)})

@@ -7,7 +7,7 @@ import numpy as np
 
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats
-from noisynet_core._itineraries.series import as_table
+from noisynet_core._itineraries.series import as_table, check_same_rows
 
 
 class Inputs(NamedTuple):
@@ -34,6 +34,7 @@ def check_inputs(inputs: Any, columns: Sequence[Hashable], what: str) -> Inputs:
         )
     times = _checked_times(inputs[0])
     values = _checked_values(inputs[1], len(times), columns, what)
+    check_same_rows("the times of inputs", inputs[0], "their values", inputs[1])
     # Nothing acts before the first time. A row that began before 0 is in force at 0.
     values = np.vstack([np.zeros(len(columns)), values])
     begun = np.searchsorted(times, 0.0, side="right")

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,17 +150,22 @@ def visit_rule(tolerance: float, has_regions: bool) -> str:
 def _levels(nodes: Nodes, margins: LaneFunction | None, x: Any) -> list[Any]:
     levels = dict(zip(nodes.regions, margins.at(x), strict=True)) if margins else {}
     seen = x if nodes.view is None else nodes.view.at(x)
-    squares = seen * seen
-    total = None if nodes.centres.all() else squares.sum()
+    # Most centres lie on an axis or near one, and share the sums of squares over their zeros.
+    # Taking a centre's own squares from the total would lose the digits of one far from the origin.
+    squares = list(seen * seen)
+    up_to, down_to = list(accumulate(squares)), list(accumulate(squares[::-1]))[::-1]
     for j, centre in zip(nodes.balls.tolist(), nodes.centres, strict=True):
-        # Most centres lie on an axis or near one, and their zeros cost nothing this way.
         own = np.flatnonzero(centre)
-        if len(own) == len(centre):
-            levels[j] = ((seen - centre) ** 2).sum()
-        elif len(own):
-            levels[j] = ((seen[own] - centre[own]) ** 2).sum() + (total - squares[own].sum())
-        else:
-            levels[j] = total
+        if not len(own):
+            levels[j] = up_to[-1]
+            continue
+        first, stop = own[0], own[-1] + 1
+        level = ((seen[first:stop] - centre[first:stop]) ** 2).sum()
+        if first:
+            level = level + up_to[first - 1]
+        if stop < len(centre):
+            level = level + down_to[stop]
+        levels[j] = level
     return [levels[j] for j in range(len(levels))]
 
 

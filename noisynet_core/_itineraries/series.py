@@ -19,6 +19,21 @@ def as_table(name: str, value: Any, columns: Sequence[Hashable] | None) -> Float
     return checks.floats(name, checks.by_name(name, value, _names(value, columns)))
 
 
+def check_same_rows(name: str, times: Any, other: str, values: Any) -> None:
+    """Refuse pandas objects whose indexes show that their rows do not belong together."""
+    if not (hasattr(times, "iloc") and hasattr(values, "iloc")) or len(times) != len(values):
+        return
+    first, second = times.index, values.index
+    if first.equals(second):
+        return
+    is_numbered = checks.are_positions(first) or checks.are_positions(second)
+    if not is_numbered or set(first) == set(second):
+        raise ValueError(
+            f"{name} and {other} have different indexes, and would be paired by position; give "
+            "them one index with reindex, or pass the times as a plain array"
+        )
+
+
 def _names(value: Any, columns: Sequence[Hashable] | None) -> Sequence[Hashable] | None:
     """The names to pair by. Where the columns have none, the value's own order stands."""
     labels = checks.labels_of(value)
