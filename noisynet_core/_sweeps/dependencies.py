@@ -13,13 +13,21 @@ surroundings
 The ``options`` are also listed: the settings of a model that are None by default and have been
 given a value. A store that was made before an option existed can then tell that it is now in use.
 
-Installed packages are not followed, so that upgrading one does not invalidate a store.
+The code of installed packages is not followed, so that upgrading one does not invalidate a store.
+What their objects hold is listed apart, since older stores have no record of it:
+
+data
+    The `contents` of a graph, a table or the like that is an argument or a part of a model. These
+    count as settings.
+objects
+    The contents of everything else. These count as surroundings.
 """
 
 import argparse
 import dis
 import functools
 import inspect
+import re
 import site
 import sys
 import sysconfig
@@ -27,13 +35,14 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
-from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from noisynet_core._sweeps.fingerprint import digest
+from noisynet_core._sweeps.contents import contents, is_data
+from noisynet_core._sweeps.fingerprint import PLAIN, digest
 
 # These limits keep the search short when a global holds a large data set.
 MOST_VALUES = 100_000
@@ -42,13 +51,16 @@ MOST_ARRAY_ENTRIES = 1_000_000
 
 _LIBRARY = "noisynet_core"
 _REGION = " > region "
+_ARGUMENT = re.compile(r"function( > partial)* > (argument \w+|defaults)")
+_KINDS = ("settings", "surroundings", "options", "data", "objects")
+_DICTS = dict | MappingProxyType
 _INSTALLED = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 
 Named = Iterator[tuple[str, Any]]
 
 
 def dependencies(function: Any) -> dict[str, dict[str, str]]:
-    """The digests of the ``settings``, ``surroundings`` and ``options`` of ``function``."""
+    """The digests of all that ``function`` depends on, by kind and by name."""
     package = _package_of(function)
     digests: dict[tuple[str, str], list[str]] = defaultdict(list)
     seen: dict[tuple[int, bool], Any] = {}  # holding a value keeps its id from being used again
@@ -60,6 +72,9 @@ def dependencies(function: Any) -> dict[str, dict[str, str]]:
         name, value, in_model = queue.popleft()
         kind = "settings" if in_model or isinstance(value, CodeType) else "surroundings"
         digests[kind, name].append(_shallow_digest(value))
+        if _has_hidden_contents(value, package) and (hidden := contents(value)):
+            is_setting = is_data(value) and (in_model or _ARGUMENT.fullmatch(name))
+            digests["data" if is_setting else "objects", f"{name} > contents"].append(hidden)
         # What a region reaches is a setting, even if it has been met as a surrounding already.
         identity = id(value), _REGION in name
         if identity not in seen:
@@ -70,17 +85,45 @@ def dependencies(function: Any) -> dict[str, dict[str, str]]:
                     digests["options", name + step].append(_shallow_digest(option))
             queue.extend((name + step, part, in_model) for step, part in _parts(value, package))
 
-    found: dict[str, dict[str, str]] = {"settings": {}, "surroundings": {}, "options": {}}
+    found: dict[str, dict[str, str]] = {kind: {} for kind in _KINDS}
     for (kind, name), items in digests.items():
         found[kind][name] = items[0] if len(items) == 1 else digest(items)
     return found
+
+
+def unseen_arguments(found: dict[str, dict[str, str]]) -> list[str]:
+    """The arguments of which a store with no record of contents knows only the type."""
+    return [
+        name
+        for name, value in found["surroundings"].items()
+        if _ARGUMENT.fullmatch(name)
+        and value.startswith("<")
+        and f"{name} > contents" in found["data"] | found["objects"]
+    ]
+
+
+def _has_hidden_contents(value: Any, package: str) -> bool:
+    """Whether a value may hold something that neither its digest nor its parts show."""
+    if is_data(value):
+        return True
+    if isinstance(value, set | frozenset):
+        return len(value) <= MOST_ITEMS
+    if isinstance(value, (*PLAIN, CodeType, ModuleType)) or _is_model(value):
+        return False
+    if isinstance(value, list | tuple | _DICTS | functools.partial | property):
+        return False
+    if isinstance(value, SimpleNamespace | argparse.Namespace) or (
+        callable(value) and hasattr(value, "__name__")
+    ):
+        return False
+    return not _is_users_class(type(value), package) or hasattr(value, "__slots__")
 
 
 def _shallow_digest(value: Any) -> str:
     """A digest that leaves out whatever `_parts` yields, and anything too large to read."""
     if isinstance(value, np.ndarray | pd.Series | pd.DataFrame) and value.size > MOST_ARRAY_ENTRIES:
         return digest(value.shape)
-    if isinstance(value, list | tuple | dict) or (
+    if isinstance(value, list | tuple | _DICTS) or (
         isinstance(value, set | frozenset) and len(value) > MOST_ITEMS
     ):
         return digest(len(value))
@@ -89,8 +132,8 @@ def _shallow_digest(value: Any) -> str:
 
 def _parts(value: Any, package: str) -> Named:
     """What ``value`` holds, each with the text to add to its name. Items share their list's."""
-    if isinstance(value, list | tuple | dict):
-        items = value.items() if isinstance(value, dict) else value
+    if isinstance(value, list | tuple | _DICTS):
+        items = value.items() if isinstance(value, _DICTS) else value
         yield from (("", item) for item in islice(items, MOST_ITEMS))
     elif isinstance(value, functools.partial):
         yield " > partial", value.func

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 DEEPEST = 16
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, np.generic)
+PLAIN = (type(None), bool, int, float, complex, str, bytes, range, np.generic)
 
 
 def fingerprint(function: Any, name: str = "function") -> dict[str, str]:
@@ -42,7 +42,7 @@ def digest(value: Any, depth: int = 0) -> str:
     elif value is ...:
         value = ["Ellipsis"]
 
-    if isinstance(value, _PLAIN):
+    if isinstance(value, PLAIN):
         text = repr(value.item() if isinstance(value, np.generic) else value)
         if len(text) <= 60:
             return text

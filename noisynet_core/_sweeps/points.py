@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from noisynet_core._base import VERSION
+from noisynet_core._base import VERSION, checks
 
 MOST_POINTS = 1_000_000
 
@@ -57,8 +57,10 @@ def _not_a_list(name: str, values: Any) -> ValueError:
 def _axis(name: str, values: Any) -> NDArray[Any]:
     if not _is_name(name) or name == "rng":
         raise ValueError(f"the grid cannot have the name {name!r}; use a word other than 'rng'")
-    if np.ma.is_masked(values):
+    if checks.has_mask(values):
         raise ValueError(f"grid[{name!r}] has masked values; leave them out, as .compressed() does")
+    if not isinstance(values, Sequence) and checks.holds_dates(np.asarray(values)):
+        raise _not_a_list(name, values)  # NumPy would turn them into counts of nanoseconds
     items = values if isinstance(values, Sequence) else np.array(values, dtype=object).tolist()
     if not any(all(isinstance(v, kind) for v in items) for kind in (Real | np.bool_, str)):
         raise _not_a_list(name, values)
@@ -69,7 +71,7 @@ def _axis(name: str, values: Any) -> NDArray[Any]:
     if times.max() > 1:
         raise ValueError(
             f"grid[{name!r}] has {distinct[times.argmax()]} more than once; to repeat points, "
-            "add a name such as 'repeat': range(10)"
+            "add a name such as 'repeat': range(10) to the grid and to the function's arguments"
         )
     return axis
 

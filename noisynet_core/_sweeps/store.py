@@ -3,8 +3,8 @@
 ``sweep.json`` has the format, first library version, seed and grid; ``function.json`` the
 function's fingerprint, its dependencies and an ``id``; and ``point-K.json`` the outcome at point K,
 with that id. Version 0.1.0 wrote no ids, and of an outcome only the result. Version 0.2.0 wrote no
-dependencies, and 0.3.0 no options among them. Only the calling process writes, so workers need no
-shared disk.
+dependencies, 0.3.0 no options among them, and older stores list no contents. Only the calling
+process writes, so workers need no shared disk.
 """
 
 import json
@@ -22,7 +22,7 @@ import numpy as np
 
 from noisynet_core._base import VERSION
 from noisynet_core._base.files import atomic, user_path
-from noisynet_core._sweeps.dependencies import dependencies
+from noisynet_core._sweeps.dependencies import dependencies, unseen_arguments
 from noisynet_core._sweeps.fingerprint import fingerprint
 from noisynet_core._sweeps.points import ParameterGrid, PointResult
 
@@ -71,10 +71,15 @@ class Store:
         # Dependencies matter only once a point has been computed with them.
         in_use = any(function_id == current_id for _, function_id in by_origin)
         recorded = self._record.get("dependencies") if in_use else None
-        settings, surroundings = (
-            self._changed_dependencies(recorded, kind) for kind in ("settings", "surroundings")
-        )
+        settings = self._changed_dependencies(recorded, "settings", "data")
         settings += self._new_options(recorded)
+        surroundings = self._changed_dependencies(recorded, "surroundings", "objects")
+        if in_use and "data" not in (recorded or {}):
+            surroundings += [
+                f"it is too old to have a record of what [{name}] held (if that is unchanged, "
+                "delete its function.json)"
+                for name in unseen_arguments(self._dependencies)
+            ]
         for (version, function_id), points in by_origin.items():
             changes = self._changes(points, compute)
             if function_id == current_id:
@@ -106,9 +111,12 @@ class Store:
                     by_origin.setdefault((version, saved.get("id")), {})[k] = outcome
         return by_origin
 
-    def _changed_dependencies(self, recorded: dict[str, Any] | None, kind: str) -> list[str]:
+    def _changed_dependencies(self, recorded: dict[str, Any] | None, *kinds: str) -> list[str]:
         """A name on one side only is skipped: whatever leads to it has changed too."""
-        old, new = recorded[kind] if recorded else {}, self._dependencies[kind]
+        old, new = (
+            {name: value for kind in kinds for name, value in side.get(kind, {}).items()}
+            for side in (recorded or {}, self._dependencies)
+        )
         return [
             _describe_change(name, old[name], new[name])
             for name in sorted((old.keys() & new.keys()).difference(self._record["ignored"]))
@@ -132,10 +140,10 @@ class Store:
     ) -> list[str]:
         """How one of the points differs when it is computed again."""
 
-        def drawbacks(k: int) -> tuple[int, float, int]:
-            """An edit often has no effect at 0 or 1, so avoid those; then take the cheapest."""
+        def drawbacks(k: int) -> tuple[int, int]:
+            """An edit often has no effect at 0 or 1, so avoid those; then take the first."""
             values = [*self._grid[k].values(), *points[k].result.values()]
-            return sum(v in (0, 1, math.inf) or v != v for v in values), points[k].seconds, k
+            return sum(v in (0, 1, math.inf) or v != v for v in values), k
 
         k = min(points, key=drawbacks)
         saved, fresh = points[k].result, compute(k).result
@@ -144,7 +152,7 @@ class Store:
             if unrepeatable == fresh.keys():
                 warnings.warn(
                     f"the points in {self._folder} cannot be checked, since the function never "
-                    "repeats itself; draw its random numbers from rng",
+                    "repeats itself; draw its random numbers from rng, and use a new store",
                     stacklevel=4,
                 )
             changed -= unrepeatable

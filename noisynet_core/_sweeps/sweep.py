@@ -164,7 +164,11 @@ def _versions(outcomes: list[PointResult]) -> dict[str, str]:
 
 
 def _for_json(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic) and value.size <= 1000:
+    if (
+        isinstance(value, np.ndarray | np.generic)
+        and value.size <= 1000
+        and value.dtype.kind not in "mM"
+    ):
         value = value.tolist()
     try:
         json.dumps(value)

@@ -257,7 +257,7 @@ def test_other_arguments_are_compared_by_their_effect(tmp_path, make, read):
         nc.sweep(functools.partial(measure, thing=make(3)), GRID, store=tmp_path)
 
 
-def test_the_check_is_the_cheapest_point_away_from_0_and_1(tmp_path):
+def test_the_check_is_the_first_point_away_from_0_and_1_whatever_it_cost(tmp_path):
     def logged(k, rng, log):
         log.append(k)
         return {"x": rng.normal()}
@@ -268,7 +268,7 @@ def test_the_check_is_the_cheapest_point_away_from_0_and_1(tmp_path):
         file = tmp_path / f"point-{k}.json"
         file.write_text(json.dumps(json.loads(file.read_text()) | {"seconds": seconds}))
     nc.sweep(study, GRID, store=tmp_path)
-    assert study.keywords["log"][6:] == [4]
+    assert study.keywords["log"][6:] == [2]
 
 
 def test_a_value_that_never_repeats_is_left_out_of_the_check(tmp_path):
@@ -352,7 +352,7 @@ def test_a_killed_sweep_resumes_in_a_new_process(tmp_path):
         return subprocess.run(command, env=environment, stdout=subprocess.PIPE).stdout.split()
 
     assert computed("4") == [b"0", b"1", b"2", b"3"]
-    assert computed("99") in ([check, b"4", b"5"] for check in (b"2", b"3"))
+    assert computed("99") == [b"2", b"4", b"5"]
     result = xr.load_dataset(tmp_path / "store.nc")
     assert result.x.equals(nc.sweep(draw, GRID, rng=result.attrs["seed"]).x)
 
