@@ -73,8 +73,10 @@ def dependencies(function: Any) -> dict[str, dict[str, str]]:
         kind = "settings" if in_model or isinstance(value, CodeType) else "surroundings"
         digests[kind, name].append(_shallow_digest(value))
         if _has_hidden_contents(value, package) and (hidden := contents(value)):
-            is_setting = is_data(value) and (in_model or _ARGUMENT.fullmatch(name))
-            digests["data" if is_setting else "objects", f"{name} > contents"].append(hidden)
+            if is_data(value) and (in_model or _ARGUMENT.fullmatch(name)):
+                digests["data", f"{name} > contents"].append(hidden)
+            else:
+                digests["objects", f"{name} > state"].append(hidden)
         # What a region reaches is a setting, even if it has been met as a surrounding already.
         identity = id(value), _REGION in name
         if identity not in seen:
@@ -98,7 +100,7 @@ def unseen_arguments(found: dict[str, dict[str, str]]) -> list[str]:
         for name, value in found["surroundings"].items()
         if _ARGUMENT.fullmatch(name)
         and value.startswith("<")
-        and f"{name} > contents" in found["data"] | found["objects"]
+        and (f"{name} > contents" in found["data"] or f"{name} > state" in found["objects"])
     ]
 
 

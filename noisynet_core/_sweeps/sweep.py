@@ -164,12 +164,8 @@ def _versions(outcomes: list[PointResult]) -> dict[str, str]:
 
 
 def _for_json(value: Any) -> Any:
-    if (
-        isinstance(value, np.ndarray | np.generic)
-        and value.size <= 1000
-        and value.dtype.kind not in "mM"
-    ):
-        value = value.tolist()
+    if isinstance(value, np.ndarray | np.generic) and value.size <= 1000:
+        value = (value.astype(str) if value.dtype.kind in "mM" else value).tolist()
     try:
         json.dumps(value)
     except (TypeError, ValueError):

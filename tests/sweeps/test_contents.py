@@ -95,7 +95,7 @@ def test_a_graph_that_is_edited_in_place_is_noticed_as_a_closure_too(tmp_path):
 
     nc.sweep(study, GRID, store=tmp_path)
     graph.add_edge(1, 5)
-    with pytest.warns(UserWarning, match="graph > contents.*use a new store"):
+    with pytest.warns(UserWarning, match=r"graph > state.*use a new store"):
         nc.sweep(study, GRID, store=tmp_path)
     assert nc.sweep(study, GRID, store=tmp_path / "new").x.values.tolist() == [7, 21]
 
@@ -193,7 +193,7 @@ def test_a_result_that_is_no_number_is_refused(value):
 
 
 def test_the_advice_on_a_grid_works():
-    with pytest.raises(ValueError, match="'repeat': range.10. to the grid and to the function"):
+    with pytest.raises(ValueError, match=r"'repeat': range\(10\) to the grid and to the function"):
         nc.sweep(lambda k, rng: {"x": k}, {"k": [2, 2]})
     result = nc.sweep(lambda k, repeat, rng: {"x": k}, {"k": [2], "repeat": range(10)})
     assert result.x.values.tolist() == [[2] * 10]
