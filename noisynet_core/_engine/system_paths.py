@@ -43,15 +43,26 @@ def _trial_step(model: Model, x: Floats, saved: Floats, work: Work, h: Any, scal
 
 @kernel
 def follow_orbits(
-    model: Model, work: Work, radius2: Floats, allowed_error: Floats, orbits: Orbits, steps: int
+    model: Model,
+    work: Work,
+    radius2: Floats,
+    speed_limit: Floats,
+    allowed_error: Floats,
+    orbits: Orbits,
+    steps: int,
 ) -> None:
     """Take adaptive time steps without noise, until each lane is within its radius of a node.
 
-    The model's viewer gives the squared distances from the nodes.
+    The model's viewer gives the squared distances from the nodes. A path counts as there only if
+    it is below that node's ``speed_limit``, which is in allowed errors for each unit of time.
     """
     x, t, h, fate = orbits.x, orbits.t, orbits.h, orbits.fate
     for _ in range(steps):
         errors = _trial_step(model, x, orbits.saved, work, load(h, 0), allowed_error)
+        for i in range(len(x)):
+            move = load(x, i) - load(orbits.saved, i)
+            store(work.total, i, move / (load(h, 0) * allowed_error[i]))
+        speeds = simd.sqrt(squared_length(work.total))
         runge_kutta.observe(model, x, work)
         busy = False
         for lane in range(model.lanes):
@@ -71,7 +82,7 @@ def follow_orbits(
             entered = ~simd.lane_bits(load(work.seen, j) >= radius2[j]) & accepted
             while entered:
                 lane, entered = simd.lowest(entered), entered & (entered - 1)
-                if fate[lane] == UNDECIDED:
+                if fate[lane] == UNDECIDED and not simd.pick(speeds, lane) > speed_limit[j]:
                     fate[lane] = j
         if not busy:
             return

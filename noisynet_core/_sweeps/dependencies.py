@@ -171,8 +171,9 @@ def _model_parts(model: Any) -> Named:
     """A model's arguments, public fields and regions. Its other attributes are caches."""
     names = [*inspect.signature(type(model)).parameters]
     names += getattr(model, "__dataclass_fields__", ())
+    as_stored = getattr(model, "_as_stored", {})
     for name in dict.fromkeys(name for name in names if not name.startswith("_")):
-        yield f" > {name}", getattr(model, name, None)
+        yield f" > {name}", as_stored.get(name, getattr(model, name, None))
     for label, region in getattr(model, "_regions", {}).items():
         yield _REGION + digest(label), region
 

@@ -13,7 +13,7 @@ from noisynet_core._base.running import progress
 from noisynet_core._engine.system_paths import BLOWN_UP
 from noisynet_core._systems import kicks
 from noisynet_core._systems.equilibria import NEUTRAL, TOLERANCE_SHARE, Equilibria
-from noisynet_core._systems.orbits import Ends, Orbit, follow
+from noisynet_core._systems.orbits import SETTLED, Ends, Orbit, follow
 
 _NUDGE = 0.02  # from a saddle along a growing direction, as a share of the nearest node's distance
 _MIXTURES = 12  # of several growing directions
@@ -87,8 +87,8 @@ def _nearest(equilibria: Equilibria, source: int) -> float:
 
 def _add_heteroclinic(equilibria: Equilibria, source: int, found: Connections) -> None:
     """Follow each direction that does not decay, both ways, and some mixtures of these."""
-    rates, vectors = np.linalg.eig(equilibria.jacobian(equilibria.points[source]))
-    growing = vectors.T[rates.real > -NEUTRAL * equilibria.fastest_rate]
+    rates, vectors = equilibria.modes(equilibria.points[source])
+    growing = vectors[rates.real > -NEUTRAL * equilibria.fastest_rate]
     basis = np.vstack([growing.real, growing.imag])
     basis = np.where(abs(basis) < 1e-9, 0.0, basis)  # rounding would lead out of invariant planes
     basis = basis[abs(basis).max(axis=1) > 0]
@@ -97,7 +97,7 @@ def _add_heteroclinic(equilibria: Equilibria, source: int, found: Connections) -
         basis = np.vstack([basis, weights @ basis])
     if not len(basis):
         return
-    nudges = basis / np.linalg.norm(basis / equilibria.scale, axis=1, keepdims=True)
+    nudges = equilibria.scale * basis / np.linalg.norm(basis, axis=1, keepdims=True)
     nudges = np.vstack([nudges, -nudges]) * _NUDGE * _nearest(equilibria, source)
     is_other = np.arange(len(equilibria.labels)) != source
     # A loop that circles a focus comes only so close to it, so wider balls get a second try.
@@ -122,7 +122,7 @@ def _add_excitable(equilibria: Equilibria, source: int, found: Connections) -> N
         return
     node, small = equilibria.points[source], TOLERANCE_SHARE * _nearest(equilibria, source)
     # A path that passes through a saddle's ball visits it, though it does not stay.
-    radii = np.where(equilibria.unstable, 1.0, kicks.SETTLED) * equilibria.tolerance
+    radii = np.where(equilibria.unstable, 1.0, SETTLED) * equilibria.tolerance
     ends = follow(equilibria, node + boundary.kick, radii, keep=True)
     sizes = np.linalg.norm(boundary.kick / equilibria.scale, axis=1)
     if len(node) == 1:  # on a line only a neighbour can be reached, so every exit counts

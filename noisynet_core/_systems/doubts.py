@@ -7,9 +7,11 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 from scipy.special import chdtr
 
+from noisynet_core._base.display import as_text
 from noisynet_core._escapes.pace import Step
 from noisynet_core._systems import walks
 from noisynet_core._systems.landmarks import Landmarks
+from noisynet_core._systems.seams import cut_ball
 from noisynet_core._systems.step_check import Verdict
 from noisynet_core._systems.survey.surveying import Survey
 from noisynet_core._systems.walk_plan import UNSETTLED, Settled, WalkPlan
@@ -31,18 +33,26 @@ def announce(doubts: Iterable[str]) -> list[str]:
 
 
 def about_balls(landmarks: Landmarks, tolerance: float) -> Iterator[str]:
-    """Whether the noise seldom lets a path into the ball about some stable node.
+    """Whether the view cuts a ball short, or the noise seldom lets a path into a stable node's.
 
     That happens with many noisy variables, since each adds to the squared distance from the node.
     """
     equilibria, nodes = landmarks.equilibria, landmarks.dynamics.nodes
+    if cut := cut_ball(equilibria, tolerance):
+        yield (
+            f"the view jumps at {as_text(cut[1])}, inside the ball of node "
+            f"{equilibria.labels[cut[0]]!r}, so part of that ball is lost and the times are too "
+            "long; for an angle, let the view give its cosine and sine"
+        )
+        return
     for node in np.flatnonzero(landmarks.stable):
         point = nodes.points[node]
         # A very slow variable has no time to spread while a path arrives, so it is damped here.
         damping = np.median(abs(landmarks.eigenvalues[node].real)) / 10
-        linear = equilibria.jacobian(point) - damping * np.eye(len(point))
-        slopes = equilibria.derivative(nodes.seen, point)
-        covariance = solve_continuous_lyapunov(linear, -landmarks.dynamics.noise.covariance)
+        linear = equilibria.scaled(equilibria.jacobian(point)) - damping * np.eye(len(point))
+        slopes = equilibria.derivative(nodes.seen, point) * equilibria.scale
+        kicks = landmarks.dynamics.noise.kicks / equilibria.scale
+        covariance = solve_continuous_lyapunov(linear / damping, -kicks.T @ kicks / damping)
         covariance = slopes @ covariance @ slopes.T / tolerance**2
         # The squared distance is close to a chi-squared variable with its mean and variance.
         mean, half_variance = covariance.trace(), (covariance**2).sum()
@@ -144,8 +154,8 @@ def _about_rounding(
     for node in np.flatnonzero(landmarks.unstable & is_visited):
         point = abs(nodes.points[node])
         if (kicks < 1e-14 * point).any():
-            rates, vectors = np.linalg.eig(landmarks.equilibria.jacobian(nodes.points[node]))
-            direction = abs(vectors[:, rates.real.argmax()])
+            rates, vectors = landmarks.equilibria.modes(nodes.points[node])
+            direction = abs(vectors[rates.real.argmax()]) / landmarks.scale
             if direction @ kicks < 1e-14 * direction @ point:
                 yield (
                     f"at node {nodes.labels[node]!r} the noise is lost in rounding errors; raise "

@@ -1,7 +1,7 @@
 """What a user gave for a system, checked and gathered in three records."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -16,8 +16,8 @@ from noisynet_core._engine.simd import LANES
 from noisynet_core._itineraries.nodes import GivenNodes, Nodes, checked_nodes, closest_pair
 from noisynet_core._systems import equations
 from noisynet_core._systems.equations import BoundedDrift
-from noisynet_core._systems.equilibria import equilibria_near, scale_of
 from noisynet_core._systems.noise import Noise, read_noise
+from noisynet_core._systems.roots import equilibria_near
 from noisynet_core._tracing.lane_function import LaneFunction, lane_function
 
 MOST_VARIABLES = MOST_NODES = 1000
@@ -78,27 +78,63 @@ def dynamics_of(
     size = _size(given, x0)
     if not (view is None or callable(view)):
         raise TypeError(f"view must be a function of the state, such as np.abs, got {view!r}")
-    noise, lower = read_noise(eta, size), equations.read_bounds(lower, size)
+    noise = read_noise(checks.by_name("eta", eta, given.variables), size)
+    lower = equations.read_bounds(checks.by_name("lower", lower, given.variables), size)
     inside, regions = equations.bind(drift, given, parameters)
     guesses = np.reshape([*given.points.values()], (-1, size))
-    starts = np.reshape([] if x0 is None else checked_state(x0, lower), (-1, size))
+    starts = np.reshape([] if x0 is None else checked_state(x0, lower, given.variables), (-1, size))
     places = [f"node {label!r}" for label in labels] + ["x0"] * len(starts)
-    equations.check_drift(inside, places, np.vstack([guesses, starts]))
-    equations.refuse_randomness(inside, _probes(np.vstack([guesses, starts]), lower))
-    points = equilibria_near(inside, labels, guesses, lower) if labels else guesses
-    probes = _probes(np.vstack([points, starts]), lower)
+    known = np.maximum(np.vstack([guesses, starts]), lower)
+    equations.check_drift(inside, places, known)
+    probes = _probes(known, _rough_scale(known), lower)
+    equations.refuse_randomness(inside, probes)
+    bounded, points, seen = equations.compiled(inside, lower, probes), guesses, None
+    if labels:
+        points, scale = equilibria_near(bounded.velocity, labels, guesses, lower, noise.amplitudes)
+        probes = _probes(np.vstack([points, starts]), scale, lower)
     if view is not None and labels:
         equations.checked_values("view", view, places[: len(labels)], points)
-    seen = lane_function(view, probes) if view is not None and labels else None
-    given = GivenNodes(given.labels, dict(zip(given.points, points, strict=True)), regions)
+        seen = lane_function(view, probes)
+    given = given._replace(points=dict(zip(given.points, points, strict=True)), regions=regions)
     nodes = checked_nodes(given, seen, np.vstack([starts, points, probes]))
-    first, second, distance = closest_pair(nodes.centres)
-    if distance <= 1e-6 * np.ptp(nodes.seen(probes), axis=0).max():
+    if seen is not None:
+        _refuse_lookalikes(labels, nodes.centres, seen(probes))
+    return Dynamics(bounded, noise, nodes)
+
+
+def _refuse_lookalikes(labels: tuple[Hashable, ...], centres: Floats, others: Floats) -> None:
+    """Refuse a view that shows two nodes as one, going by how it shows some other states."""
+    ranges = np.ptp(np.vstack([centres, others[np.isfinite(others).all(axis=1)]]), axis=0)
+    first, second, distance = closest_pair(centres / np.where(ranges > 0, ranges, 1))
+    if distance <= 1e-6:
         raise ValueError(
             f"nodes {labels[first]!r} and {labels[second]!r} look the same through the view; "
             "keep one of them"
         )
-    return Dynamics(equations.compiled(inside, lower, probes), noise, nodes)
+
+
+def with_variables(given: GivenNodes, arguments: Mapping[str, Any]) -> GivenNodes:
+    """The nodes, with the variables' names. The points give their order; if none is a point, x0.
+
+    Otherwise the first of the labelled ``arguments`` is taken to be in the drift's order, and then
+    the others must agree with it.
+    """
+    if given.variables is not None and not checks.are_positions(given.variables):
+        return given
+    labelled = {name: checks.labels_of(value) for name, value in arguments.items()}
+    named = {
+        name: labels
+        for name, labels in labelled.items()
+        if labels is not None and not checks.are_positions(labels)
+    }
+    if not given.points and "x0" in named:
+        return given._replace(variables=named["x0"])
+    if len(set(named.values())) > 1:
+        raise ValueError(
+            f"the labels of {' and '.join(named)} differ, {[*named.values()]!r:.200}, and the "
+            "nodes have none to settle the order; put each in the order of the drift's variables"
+        )
+    return given._replace(variables=next(iter(named.values()), None))
 
 
 def _size(given: GivenNodes, x0: Any) -> int:
@@ -108,7 +144,10 @@ def _size(given: GivenNodes, x0: Any) -> int:
             "every node is a region, so nothing says where paths set out; give x0, a state with "
             "one number for each variable"
         )
-    size = next(iter(given.points.values())).size if given.points else checks.numbers("x0", x0).size
+    if given.points:
+        size = next(iter(given.points.values())).size
+    else:
+        size = checks.numbers("x0", checks.by_name("x0", x0, given.variables)).size
     if size > MOST_VARIABLES or len(given.labels) > MOST_NODES:
         raise ValueError(
             f"the system has {size:,} variables and {len(given.labels):,} nodes; "
@@ -119,9 +158,9 @@ def _size(given: GivenNodes, x0: Any) -> int:
     return size
 
 
-def checked_state(x0: Any, lower: Floats) -> Floats:
+def checked_state(x0: Any, lower: Floats, variables: tuple[Hashable, ...] | None) -> Floats:
     """A state from which a path may set out."""
-    state = np.atleast_1d(checks.numbers("x0", x0))
+    state = np.atleast_1d(checks.numbers("x0", checks.by_name("x0", x0, variables)))
     if state.shape != lower.shape:
         raise ValueError(
             f"x0 has the shape {np.shape(x0)}; give a flat list of {len(lower)} numbers, one for "
@@ -132,9 +171,15 @@ def checked_state(x0: Any, lower: Floats) -> Floats:
     return checks.frozen(state)
 
 
-def _probes(points: Floats, lower: Floats) -> Floats:
+def _rough_scale(states: Floats) -> Floats:
+    """Each variable's range over some states; failing that, a guess that ignores its units."""
+    spread, size = np.ptp(states, axis=0), abs(states).max(axis=0)
+    scale = np.where(spread > 1e-9 * size, spread, size)
+    return np.where(scale > 0, scale, scale.max() or 1.0)
+
+
+def _probes(points: Floats, scale: Floats, lower: Floats) -> Floats:
     """States at many distances from some points. The seed is fixed, so results do not vary."""
     rng = np.random.default_rng(0)
     offsets = rng.standard_normal((64, points.shape[1])) * np.geomspace(1e-3, 1, 64)[:, None]
-    states = points[np.arange(64) % len(points)] + offsets * scale_of(points)
-    return equations.reflected(states, lower)
+    return equations.reflected(points[np.arange(64) % len(points)] + offsets * scale, lower)

@@ -3,23 +3,24 @@
 import functools
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats
 from noisynet_core._engine import runge_kutta
 from noisynet_core._itineraries.nodes import Nodes, closest_pair
+from noisynet_core._systems import roots
+from noisynet_core._systems.derivatives import Differences
 from noisynet_core._systems.equations import BoundedDrift
-from noisynet_core._tracing.lane_function import LaneFunction
+from noisynet_core._systems.scales import MOVES, Probe, scale_of, some_of
+from noisynet_core._tracing.lane_function import LaneFunction, composite
 
 # The default tolerance over the least distance between nodes. It gives the paper's network 0.5.
 TOLERANCE_SHARE = 0.5 / 2**0.5
-_DIFFERENCE = 1e-5  # the step of a numerical derivative, as a share of a variable's scale
 NEUTRAL = 1e-7  # a growth rate this small beside the largest rate cannot be told from 0
 _VANISHING = 1e-3  # rates this small beside those between the nodes do not set the time scale
 
@@ -30,6 +31,7 @@ class Equilibria:
 
     equations: BoundedDrift
     nodes: Nodes
+    eta: Floats  # it sets the scale of a variable that nothing else does
     others: Floats | None = None  # further states that help to set the scale
 
     @property
@@ -47,9 +49,22 @@ class Equilibria:
     @functools.cached_property
     def scale(self) -> Floats:
         """How far each variable typically moves, so that no constant assumes units."""
-        return scale_of(
-            self.points if self.others is None else np.vstack([self.points, self.others])
-        )
+        states = self.points if self.others is None else np.vstack([self.points, self.others])
+        return scale_of(self.velocity, states, self.equations.lower, self.eta)
+
+    @functools.cached_property
+    def differences(self) -> Differences:
+        return Differences(self.velocity, self.points, self.scale, self.equations.lower)
+
+    @functools.cached_property
+    def seen_scale(self) -> Floats:
+        """The scale of each of the view's coordinates."""
+        if self.nodes.view is None:
+            return self.scale
+        probe = Probe(self.nodes.view, some_of(self.points), self.equations.lower)
+        moves = probe.speeds(self.differences.lengths)
+        scale = np.maximum(np.ptp(self.nodes.centres, axis=0), moves / max(MOVES))
+        return np.where(scale > 0, scale, scale.max() or 1.0)
 
     def distances(self, x: Floats, node: int) -> Floats:
         """From each state to a node, in the view's coordinates."""
@@ -59,21 +74,52 @@ class Equilibria:
     def tolerance(self) -> float:
         """The default radius of the balls, as far as the distances between the points decide it."""
         if len(self.labels) == 1:
-            return TOLERANCE_SHARE * float(self.scale.max())
+            return TOLERANCE_SHARE * float(self.seen_scale.max())
         return TOLERANCE_SHARE * closest_pair(self.nodes.centres)[2]
 
     def derivative(self, function: Callable[[Floats], Floats], x: Floats) -> Floats:
-        """The Jacobian at one state, from points above it, so that no bound or kink is crossed."""
-        shifts = np.diag(_DIFFERENCE * self.scale)
-        here, near, far = function(x), function(x + shifts), function(x + 2 * shifts)
-        return (4 * (near - here) - (far - here)).T / (2 * _DIFFERENCE * self.scale)
+        """The Jacobian of a view or a distance at one state, from above it."""
+        return self.differences.derivative(function, x)
 
     def jacobian(self, x: Floats) -> Floats:
-        return self.derivative(self.velocity, x)
+        """The drift's Jacobian at one state. On a kink it is that of the least stable side."""
+        return self._least_stable(self.differences.jacobians(x))
+
+    def _least_stable(self, sides: list[Floats]) -> Floats:
+        if len(sides) == 1:
+            return sides[0]
+        return max(sides, key=lambda side: self._rates(np.nan_to_num(side)).real.max())
+
+    def scaled(self, jacobian: Floats) -> Floats:
+        """A Jacobian with each variable in units of its scale."""
+        return jacobian * self.scale / self.scale[:, None]
+
+    def _rates(self, jacobian: Floats) -> NDArray[Any]:
+        return np.linalg.eigvals(self.scaled(jacobian))
+
+    def modes(self, x: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The eigenvalues at a state, and a row for each eigenvector, in units of the scales."""
+        rates, vectors = np.linalg.eig(self.scaled(self.jacobian(x)))
+        return rates, vectors.T
+
+    def zero_near(self, x: Floats) -> Floats:
+        """The equilibrium that a search from a state finds; NaN if it finds none."""
+        return roots.equilibrium(self.differences, x)
 
     @functools.cached_property
+    def _spectra(self) -> list[tuple[NDArray[Any], bool]]:
+        """For each node, its eigenvalues and whether it is on a kink."""
+        sides = map(self.differences.jacobians, self.points)
+        return [(self._rates(self._least_stable(each)), len(each) > 1) for each in sides]
+
+    @property
     def _raw_eigenvalues(self) -> NDArray[Any]:
-        return np.array([np.linalg.eigvals(self.jacobian(point)) for point in self.points])
+        return np.array([rates for rates, _ in self._spectra])
+
+    @property
+    def kinked(self) -> list[Hashable]:
+        """The nodes at which the drift has no derivative."""
+        return [label for label, each in zip(self.labels, self._spectra, strict=True) if each[1]]
 
     @functools.cached_property
     def fastest_rate(self) -> float:
@@ -81,7 +127,7 @@ class Equilibria:
         first = self.points[0]
         towards = self.points[1] - first if len(self.points) > 1 else self.scale
         jacobian = np.nan_to_num(self.jacobian(first + 0.1 * towards), posinf=0, neginf=0)
-        at_nodes, between = abs(self._raw_eigenvalues).max(), abs(np.linalg.eigvals(jacobian)).max()
+        at_nodes, between = abs(self._raw_eigenvalues).max(), abs(self._rates(jacobian)).max()
         return float(at_nodes if at_nodes > _VANISHING * between else between) or 1.0
 
     @functools.cached_property
@@ -105,61 +151,35 @@ class Equilibria:
     def _squared_distances(self) -> LaneFunction:
         return self.nodes.levels(self.points, self.points)
 
+    @functools.cached_property
+    def _sliding(self) -> BoundedDrift:
+        """Without noise, a path that is pushed against a bound slides along it."""
+        lower, size = self.equations.lower, len(self.scale)
+        if not np.isfinite(lower).any():
+            return self.equations
+        function = functools.partial(_sliding_velocity, self.velocity, lower)
+        velocity = composite(function, size, size, [self.velocity])
+        return replace(self.equations, velocity=velocity, lower=np.full(size, -np.inf))
+
     @contextmanager
     def model(self, lanes: int) -> Iterator[runge_kutta.Model]:
-        """The engine's model, whose viewer gives the squared distance from each node."""
+        """The engine's model, whose viewer gives the squared distance from each node.
+
+        A path may end a step slightly below a bound, which stands for being on it.
+        """
         with ExitStack() as stack:
-            yield self.equations.model(stack, self._squared_distances, 0 * self.scale, lanes)
+            yield self._sliding.model(stack, self._squared_distances, 0 * self.scale, lanes)
 
 
-def scale_of(points: Floats) -> Floats:
-    """Each variable's range over the nodes; failing that its size, or the largest of the others."""
-    spread, size = np.ptp(points, axis=0), abs(points).max(axis=0)
-    scale = np.where(spread > 1e-3 * size, spread, size)
-    return np.where(scale > 0, scale, scale.max() or 1.0)
-
-
-def equilibria_near(
-    drift: Callable[[Floats], Any], labels: tuple[Hashable, ...], guesses: Floats, lower: Floats
-) -> Floats:
-    """The equilibrium near each guess."""
-    scale, plain = scale_of(guesses), LaneFunction(drift, guesses.shape[1], guesses.shape[1])
-    scale = np.maximum(scale, 1e-3 * scale.max() * (abs(guesses).min(axis=0) == 0))
-    points = np.array([equilibrium(plain, guess, scale) for guess in guesses])
-    for label, guess, point in zip(labels, guesses, points, strict=True):
-        others = np.linalg.norm((guesses - guess) / scale, axis=1)
-        reach = np.min(others[others > 0], initial=np.inf)
-        if not np.linalg.norm((point - guess) / scale) <= reach * (1 + 1e-6):
-            raise ValueError(
-                f"no equilibrium was found near node {label!r}, at {guess}, where the drift is "
-                f"{plain(guess)}; give a closer point, or check the parameters. For a state that "
-                "is no equilibrium, give a region in place of the point"
-            )
-        if (point < lower - 0.01 * scale).any():
-            raise ValueError(f"node {label!r} is at {point}, below lower; move the bound")
-    first, second, distance = closest_pair(points / scale)
-    if distance < 1e-4:
-        raise ValueError(
-            f"nodes {labels[first]!r} and {labels[second]!r} both lead to the equilibrium "
-            f"{points[first]}; give points closer to two different ones, or check the parameters"
-        )
-    # A little immigration puts a population model's saddles just below the bound.
-    return checks.frozen(np.maximum(points, lower))
+def _sliding_velocity(velocity: LaneFunction, lower: Floats, x: Any) -> Any:
+    bounded = np.flatnonzero(np.isfinite(lower))
+    is_free = x[bounded] > lower[bounded]
+    x[bounded] = np.where(is_free, x[bounded], lower[bounded])
+    result = velocity.at(x)
+    result[bounded] = np.where(is_free | (result[bounded] > 0), result[bounded], 0.0)
+    return result
 
 
 def equilibrium(drift: LaneFunction, guess: Floats, scale: Floats) -> Floats:
     """The zero of the drift that a search from the guess finds; NaN if it finds none."""
-    nearby = drift(guess + 0.1 * np.vstack([np.diag(scale), -np.diag(scale)]))
-    speed = np.nan_to_num(abs(nearby), posinf=0).max(axis=0) + 1e-300
-
-    def residual(z: Floats) -> Floats:
-        """The search begins at z = 1, since its steps are relative to the size of z."""
-        return drift(guess + (z - 1) * scale) / speed
-
-    z = scipy.optimize.root(residual, np.ones(len(guess)), tol=1e-14, options={"factor": 0.1}).x
-    point = guess + (z - 1) * scale
-    # An exact zero keeps a path in an invariant plane, where heteroclinic connections lie.
-    for candidate in np.where(abs(point) < 1e-9 * scale, 0.0, point), point:
-        if abs(drift(candidate) / speed).max() < 1e-9:
-            return candidate
-    return np.full(len(guess), np.nan)
+    return roots.equilibrium(Differences(drift, guess[None], scale, -np.inf * scale), guess)

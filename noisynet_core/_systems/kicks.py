@@ -9,14 +9,13 @@ at right angles to it, which makes it the shortest one nearby.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._engine.system_paths import UNDECIDED
 from noisynet_core._systems.equilibria import Equilibria
-from noisynet_core._systems.orbits import ERROR, follow
+from noisynet_core._systems.orbits import ERROR, SETTLED, Orbit, follow, settled_radii
 
-SETTLED = 2e-3  # a path this close to a node, in tolerances, has reached it
-_MOST_RAYS = 32  # that are bisected to the end, besides the best one for each target
 _ROUGH_ERROR = 1e-5  # allowed in a step while the rays are only being sorted
 _MOST_TURNS = 12
 
@@ -26,11 +25,6 @@ class Kicks(NamedTuple):
 
     kick: Floats
     fate: Ints
-
-
-def settled_radii(equilibria: Equilibria) -> Floats:
-    """For each node, the distance within which a noise-free path has reached it."""
-    return np.full(len(equilibria.labels), SETTLED * equilibria.tolerance)
 
 
 def _fates(equilibria: Equilibria, source: int, kicks: Floats, error: float = ERROR) -> Ints:
@@ -74,8 +68,8 @@ def along_rays(equilibria: Equilibria, source: int) -> Kicks:
     """Kicks towards each other node, and both ways along each axis and the slowest eigenvectors."""
     node, scale = equilibria.points[source], equilibria.scale
     towards = np.delete(equilibria.points, source, axis=0) - node
-    rates, vectors = np.linalg.eig(equilibria.jacobian(node))
-    slowest = vectors.T[np.argsort(-rates.real)[:4]].real
+    rates, vectors = equilibria.modes(node)
+    slowest = vectors[np.argsort(-rates.real)[:4]].real * scale
     directions = np.vstack([np.diag(scale), slowest[abs(slowest).max(axis=1) > 0]])
     directions /= np.linalg.norm(directions / scale, axis=1, keepdims=True)
     reach = np.linalg.norm(towards / scale, axis=1).min()
@@ -91,16 +85,14 @@ def along_rays(equilibria: Equilibria, source: int) -> Kicks:
     kicks = Kicks(*map(np.concatenate, zip(*found, strict=True)))
     kicks = bisect(equilibria, source, kicks, 1e-4, 5, _ROUGH_ERROR)
     order = np.argsort(np.linalg.norm(kicks.kick / scale, axis=1), kind="stable")
-    best_of_each = np.unique(kicks.fate[order], return_index=True)[1]
-    kept = order[np.union1d(best_of_each, np.arange(min(_MOST_RAYS, len(order))))]
-    return bisect(
-        equilibria, source, Kicks(kicks.kick[kept], kicks.fate[kept]), 1e-4 ** (1 / 32), 10
-    )
+    kicks = Kicks(kicks.kick[order], kicks.fate[order])
+    return bisect(equilibria, source, kicks, 1e-4 ** (1 / 32), 10)
 
 
 def shortest_kick(equilibria: Equilibria, source: int, kick: Floats, fate: int) -> Floats:
     """Turn a kick from ``along_rays`` until no nearby kick with the same fate is shorter."""
     for _ in range(_MOST_TURNS if len(kick) > 1 else 0):
+        kick = _closest_approach(equilibria, source, kick, fate)
         size, normal = np.linalg.norm(kick), _normal(equilibria, source, kick)
         turns = np.array([1, 0.5, 0.25, 0.1])[:, None]
         trials = kick / size + turns * (normal - kick / size)
@@ -114,6 +106,36 @@ def shortest_kick(equilibria: Equilibria, source: int, kick: Floats, fate: int) 
             break
         kick = shorter.kick[sizes.argmin()]
     return bisect(equilibria, source, Kicks(kick[None], np.array([fate])), 0.999, 7).kick[0]
+
+
+def _closest_approach(equilibria: Equilibria, source: int, kick: Floats, fate: int) -> Floats:
+    """The shortest kick to a state on the path from this one, which has the same fate.
+
+    Where basins spiral, a ray may meet an outer turn of the edge. The path runs along the edge to
+    the saddle, and so passes the innermost turn.
+    """
+    node = equilibria.points[source]
+    orbit = follow(equilibria, node + kick[None], settled_radii(equilibria), keep=True).orbits[0]
+    closest = _nearest_on(equilibria, orbit, node) - node
+    if np.linalg.norm(closest) > (1 - 1e-4) * np.linalg.norm(kick):
+        return kick
+    # Between two steps the path is only interpolated, and may be on the wrong side of the edge.
+    trials = np.outer(1 + np.geomspace(1e-6, 1e-2, 5), closest)
+    found = bisect(equilibria, source, escaping(equilibria, source, trials), 0.9, 10)
+    return min([kick, *found.kick[found.fate == fate]], key=lambda each: np.linalg.norm(each))
+
+
+def _nearest_on(equilibria: Equilibria, orbit: Orbit, point: Floats) -> Floats:
+    """The state of an orbit that is nearest to a point."""
+    if len(orbit.t) < 2:
+        return orbit.x[0]
+    curve = CubicHermiteSpline(orbit.t, orbit.x, np.nan_to_num(equilibria.velocity(orbit.x)))
+    times = np.linspace(orbit.t[:-1], orbit.t[1:], 8, axis=1).ravel()
+    for _ in range(4):  # each time between the neighbours of the best so far
+        states = curve(times)
+        best = np.linalg.norm(states - point, axis=1).argmin()
+        times = np.linspace(times[max(best - 2, 0)], times[min(best + 2, len(times) - 1)], 65)
+    return np.asarray(states[best])
 
 
 def _normal(equilibria: Equilibria, source: int, kick: Floats) -> Floats:

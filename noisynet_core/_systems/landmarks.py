@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisynet_core._base.checks import Floats
+from noisynet_core._base.display import first_few
 from noisynet_core._systems import kicks
 from noisynet_core._systems.connections import (
     CLEAR_OF_BARRIER,
@@ -16,8 +17,11 @@ from noisynet_core._systems.connections import (
     default_tolerance,
     find_connections,
 )
+from noisynet_core._systems.derivatives import about_precision
 from noisynet_core._systems.dynamics import Dynamics
 from noisynet_core._systems.equilibria import TOLERANCE_SHARE, Equilibria
+
+_COARSE = 1e-9  # a precision of the drift that shows in its eigenvalues
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,8 @@ class Landmarks:
 
     @functools.cached_property
     def equilibria(self) -> Equilibria:
-        return Equilibria(self.dynamics.equations, self.dynamics.nodes.without_regions())
+        equations, nodes = self.dynamics.equations, self.dynamics.nodes.without_regions()
+        return Equilibria(equations, nodes, self.dynamics.noise.amplitudes)
 
     @functools.cached_property
     def connections(self) -> Connections:
@@ -75,13 +80,28 @@ class Landmarks:
         """Where noise-free paths went that reached no node, unless it may have been a region."""
         return [] if self.dynamics.nodes.regions else self.connections.strays
 
+    @property
+    def remarks(self) -> list[str]:
+        """What limits the meaning of the eigenvalues."""
+        if not len(self.dynamics.nodes.balls):
+            return []
+        remarks, precision = [], self.equilibria.differences.precision
+        if kinked := [*map(repr, self.equilibria.kinked)]:
+            remarks.append(
+                f"The drift has a kink at node {first_few(kinked)}, and the eigenvalues are those "
+                "of its least stable side."
+            )
+        if precision > _COARSE:
+            remarks.append(f"{about_precision(precision).capitalize()}.")
+        return remarks
+
     def states_on_the_way(self) -> Floats:
         """The points, the connections, and the climb out of each well, which no pilot may make."""
         points = self.equilibria.points
         orbits = [connection.orbit.x for connection in self.connections.edges.values()]
         for source, (kick, _) in self.connections.boundaries.items():
             if len(kick):
-                shortest = kick[np.linalg.norm(kick, axis=1).argmin()]
+                shortest = kick[np.linalg.norm(kick / self.scale, axis=1).argmin()]
                 orbits.append(points[source] + np.outer(np.linspace(0, 1, 8), shortest))
         return np.vstack([points, *orbits])
 

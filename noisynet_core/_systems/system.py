@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,16 +21,19 @@ from noisynet_core._escapes.pace import check_step
 from noisynet_core._itineraries.graph import index_of
 from noisynet_core._itineraries.inputs import check_inputs
 from noisynet_core._itineraries.itinerary import Itinerary
-from noisynet_core._itineraries.nodes import read_nodes
+from noisynet_core._itineraries.nodes import GivenNodes, read_nodes
 from noisynet_core._itineraries.prediction import Prediction
 from noisynet_core._itineraries.trajectory import Trajectory
-from noisynet_core._systems import first_passage
-from noisynet_core._systems.dynamics import Dynamics, checked_state, dynamics_of
+from noisynet_core._systems import equations, first_passage
+from noisynet_core._systems.doubts import announce
+from noisynet_core._systems.dynamics import Dynamics, checked_state, dynamics_of, with_variables
 from noisynet_core._systems.itinerary import simulate_itinerary
 from noisynet_core._systems.landmarks import Landmarks
+from noisynet_core._systems.parameters import about_changes, copy_of
 from noisynet_core._systems.passages import Passages
 from noisynet_core._systems.prediction import obstacle_to_predicting, predict
-from noisynet_core._systems.trajectory import simulate_trajectory, visits_along
+from noisynet_core._systems.stored_points import stored_points
+from noisynet_core._systems.trajectory import Grid, simulate_trajectory, visits_along
 from noisynet_core._systems.walk_plan import WalkPlan
 
 _MOST_PLANS = 8  # that a system keeps, one for each tolerance
@@ -115,7 +117,8 @@ class System(Shown):
     lower: Floats
     x0: Floats | None
     _dynamics: Dynamics
-    _given: Mapping[Hashable, Any]  # each node as the user gave it
+    _given: GivenNodes  # as the user gave them
+    _parameters: Mapping[str, Any]  # by which an edit of the public ones is noticed
 
     def __init__(
         self,
@@ -128,16 +131,15 @@ class System(Shown):
         lower: ArrayLike | None = None,
         x0: ArrayLike | None = None,
     ) -> None:
-        parameters, given = copy.deepcopy(_as_parameters(parameters)), read_nodes(nodes)
-        found = dynamics_of(drift, given, eta, parameters, view, lower, x0)
-        each = {label: (given.points | given.regions)[j] for j, label in enumerate(given.labels)}
+        given = with_variables(read_nodes(nodes), {"x0": x0, "eta": eta, "lower": lower})
+        found = dynamics_of(drift, given, eta, copy_of(parameters), view, lower, x0)
         lower = found.equations.lower
-        self.__dict__.update(drift=drift, parameters=parameters, view=view, lower=lower)
+        self.__dict__.update(drift=drift, parameters=copy_of(parameters), view=view, lower=lower)
         self.__dict__.update(
             nodes=given.labels, points=found.nodes.points, eta=found.noise.amplitudes
         )
-        self.__dict__.update(x0=None if x0 is None else checked_state(x0, lower))
-        self.__dict__.update(_dynamics=found, _given=each)
+        self.__dict__.update(x0=None if x0 is None else checked_state(x0, lower, given.variables))
+        self.__dict__.update(_dynamics=found, _given=given, _parameters=copy_of(parameters))
 
     def replace(self, **changes: Any) -> System:
         """A new system, with some of this one's arguments changed.
@@ -163,17 +165,21 @@ class System(Shown):
         ({'a': 1.44, 'b': 1}, [[-1.2], [1.2]])
         """
         arguments = {name: getattr(self, name) for name in ("drift", "eta", "view", "lower", "x0")}
-        arguments |= {"nodes": self._given, "parameters": None}
+        arguments |= {"nodes": self._nodes_as_given, "parameters": None}
         for name in changes.keys() - arguments.keys():
             hint = f"; write parameters={{{name!r}: ...}}" if name in self.parameters else ""
             raise TypeError(f"replace takes {', '.join(arguments)}, and not {name}{hint}")
         arguments |= changes
-        arguments["parameters"] = {**self.parameters, **_as_parameters(arguments["parameters"])}
+        arguments["parameters"] = {**self.parameters, **copy_of(arguments["parameters"])}
+        if self._given.variables is not None:  # the names stay in force
+            for name in "x0", "eta", "lower":
+                arguments[name] = self._named(name, arguments[name])
         return System(**arguments)
 
     @property
     def eigenvalues(self) -> NDArray[Any]:
         """The eigenvalues of the linearised drift: a row a node, from the largest real part."""
+        self._if_edited()
         return self._landmarks.eigenvalues
 
     @property
@@ -183,6 +189,7 @@ class System(Shown):
         Between points they are the heteroclinic and excitable connections that a search found. To
         and from a region they are the jumps that pilot paths made.
         """
+        self._if_edited()
         return tuple((self.nodes[i], self.nodes[j]) for i, j in self._ends.T.tolist())
 
     def threshold(self, source: Hashable, target: Hashable) -> float:
@@ -215,6 +222,7 @@ class System(Shown):
             )
         if ends not in self._landmarks.edges:
             raise ValueError(f"{(source, target)!r} is not an edge; see system.edges")
+        self._if_edited()
         return self._landmarks.edges[ends].threshold
 
     def trajectory(
@@ -270,11 +278,12 @@ class System(Shown):
             checks.number("duration", duration, above=0),
             checks.count("stride", stride),
         )
-        given = check_inputs(inputs, range(self.points.shape[1]), "variable")
+        given = check_inputs(inputs, self._variables, "variable")
         state = self._start(x0, start)
         if isinstance(state, int):
             state = self._plan(None).entries(state)[-1]
-        return simulate_trajectory(self, self._landmarks, state, duration, dt, rng, stride, given)
+        grid, notes = Grid(duration, dt, stride), self._if_edited()
+        return simulate_trajectory(self, self._landmarks, state, grid, given, rng, notes)
 
     def itinerary(
         self,
@@ -330,11 +339,8 @@ class System(Shown):
         >>> wells.itinerary(20_000, rng=1).mean_residence.round(-1)
         array([30., 30.])
         """
-        step, plan, notes = (
-            check_step(dt, step_scale),
-            self._plan(tolerance),
-            self._unused(tolerance),
-        )
+        step, plan = check_step(dt, step_scale), self._plan(tolerance)
+        notes = self._if_edited() + self._unused(tolerance)
         return simulate_itinerary(self, plan, epochs, step, start, rng, threads, notes)
 
     def first_passage(
@@ -401,11 +407,12 @@ class System(Shown):
             check_step(dt, step_scale),
         )
         stops, threads = first_passage.read_stops(self.nodes, to), thread_count(threads)
-        given = first_passage.until(
-            check_inputs(inputs, range(len(self.eta)), "variable"), max_time
-        )
+        given = first_passage.until(check_inputs(inputs, self._variables, "variable"), max_time)
         generator, state = checks.generator(rng), self._start(x0, start)
-        radius, notes = self._checked_tolerance(tolerance), self._unused(tolerance)
+        radius, notes = (
+            self._checked_tolerance(tolerance),
+            self._if_edited() + self._unused(tolerance),
+        )
         if isinstance(state, int):
             key, origin = normals.new_key(generator), state
             starts, remarks = first_passage.arrivals_in(
@@ -511,6 +518,10 @@ class System(Shown):
         tolerance = self._dynamics.nodes.checked_tolerance(tolerance)
         return tolerance if len(self._dynamics.nodes.balls) else 0.0
 
+    def _if_edited(self) -> list[str]:
+        """Warn if ``parameters`` has been edited, which has no effect. Return that as a note."""
+        return announce(about_changes(self._parameters, self.parameters))
+
     def _unused(self, tolerance: float | None) -> list[str]:
         """A note on the arguments that concern only points, if there are none."""
         given = [
@@ -527,7 +538,7 @@ class System(Shown):
         if x0 is not None and start is not None:
             raise ValueError(f"give x0 or start={start!r}, and not both")
         if x0 is not None:
-            return checked_state(x0, self.lower)
+            return checked_state(x0, self.lower, self._given.variables)
         if start is None:
             return self.points[self._dynamics.nodes.balls[0]] if self.x0 is None else self.x0
         node = index_of(self.nodes, start, "start")
@@ -543,7 +554,33 @@ class System(Shown):
 
     @property
     def _regions(self) -> dict[Hashable, Any]:
-        return {label: node for label, node in self._given.items() if callable(node)}
+        return {self.nodes[j]: region for j, region in self._given.regions.items()}
+
+    @cached_property
+    def _as_stored(self) -> dict[str, Any]:
+        """The fields that a sweep's store sees in place of the public ones."""
+        if self._given.regions:
+            return {}
+        drift, _ = equations.bind(self.drift, self._given, copy_of(self._parameters))
+        guesses = np.array([*self._given.points.values()])
+        return {"points": stored_points(drift, guesses, self.points, self.lower)}
+
+    @property
+    def _variables(self) -> Sequence[Hashable]:
+        return self._given.variables or range(len(self.eta))
+
+    @property
+    def _nodes_as_given(self) -> dict[Hashable, Any]:
+        points = {j: self._named("a node", point) for j, point in self._given.points.items()}
+        return {label: (points | self._given.regions)[j] for j, label in enumerate(self.nodes)}
+
+    def _named(self, name: str, value: Any) -> Any:
+        """A value for each variable, by name if the variables have names."""
+        variables = self._given.variables
+        value = checks.by_name(name, value, variables)
+        if variables is None or np.shape(value) != (len(variables),):
+            return value
+        return dict(zip(variables, value, strict=True))
 
     def _nearest_node(self, x: Floats) -> Ints:
         nodes = self._dynamics.nodes
@@ -573,16 +610,11 @@ class System(Shown):
             )
             rows.append((label, *place, ", ".join(exits[j]) or "none found"))
         variables = f"{self.points.shape[1]} variable" + "s" * (self.points.shape[1] > 1)
-        notes = [*self._landmarks.strays[:5], *self._dynamics.advice, *self._unused(None)]
+        notes = [*self._landmarks.strays[:5], *self._landmarks.remarks, *self._dynamics.advice]
+        notes += self._if_edited() + self._unused(None)
         if nodes.regions:
             notes.append(_SEEN)
         if len(nodes.balls) > 1 or not nodes.regions:
             notes.append(_SEARCH)
         header = ("node", "equilibrium", "eigenvalues", "connections")
         return Table(f"System of {variables}", header, rows, notes)
-
-
-def _as_parameters(parameters: Any) -> dict[str, Any]:
-    if not (parameters is None or hasattr(parameters, "keys")):
-        raise TypeError(f"parameters must be a dict of names and values, got {parameters!r}")
-    return {} if parameters is None else dict(parameters)

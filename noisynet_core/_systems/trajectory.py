@@ -1,6 +1,7 @@
 """Simulating one path of a system."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from noisynet_core._escapes import effort
 from noisynet_core._itineraries.graph import Graph
 from noisynet_core._itineraries.inputs import Inputs
 from noisynet_core._itineraries.nodes import NOWHERE
-from noisynet_core._itineraries.trajectory import Trajectory, check_size
+from noisynet_core._itineraries.trajectory import Trajectory, check_size, notes_on_end
 from noisynet_core._itineraries.visits import visits_to
 from noisynet_core._systems.dynamics import Dynamics
 from noisynet_core._systems.landmarks import Landmarks
@@ -29,19 +30,26 @@ _ONLY_SAMPLES = (
 )
 
 
+class Grid(NamedTuple):
+    """The times of a path, as the user asked for them."""
+
+    duration: float
+    dt: float | None
+    stride: int
+
+
 def simulate_trajectory(
     graph: Graph,
     landmarks: Landmarks,
     start: Floats,
-    duration: float,
-    dt: float | None,
-    rng: Seed,
-    stride: int,
+    grid: Grid,
     inputs: Inputs,
+    rng: Seed,
+    notes: list[str],
 ) -> Trajectory:
     """A path on a grid of ``dt``. On the default grid, a step is split where accuracy demands."""
     dynamics, size, allowed_error = landmarks.dynamics, len(start), np.zeros(0)
-    key = normals.new_key(checks.generator(rng))
+    (duration, dt, stride), key = grid, normals.new_key(checks.generator(rng))
     if dt is None:
         dt, scale = _default_grid(landmarks, start, duration, stride)
         allowed_error = _ERROR * scale
@@ -49,7 +57,7 @@ def simulate_trajectory(
     checks.number("duration", duration, at_least=dt * stride)
     effort.refuse_if_endless(math.log(duration), 1, dt, "of the path", "Shorten the duration.")
     samples = int(duration / (dt * stride) * (1 + 1e-12)) + 1
-    check_size(duration, samples * size)
+    check_size(duration, samples * size, samples=samples)
     x, total = np.zeros((samples, size)), (samples - 1) * stride
     walkers = walk.new_walkers(size, 2 * size)
     x[0], walkers.x[:], walkers.streams[:] = start, start[:, None], key[:, None]
@@ -63,11 +71,15 @@ def simulate_trajectory(
             )
             if not abs(walkers.x[:, 0]).max() < 1e150:
                 raise blow_up_error(f"at t = {reached * dt:.4g}", x[reached // stride], dt)
+            if len(allowed_error):  # an input may drive a variable far beyond its usual range
+                covered = np.ptp(x[done // stride : reached // stride + 1], axis=0)
+                np.maximum(allowed_error, _ERROR * covered, out=allowed_error)
             bar.update(reached - done)
             done = reached
     t, no_edges = np.arange(samples) * (dt * stride), np.zeros((samples, 0))
     kept, no_edges = checks.frozen(x), checks.frozen(no_edges)
-    return Trajectory(graph, dt, checks.frozen(t), kept, no_edges, notes=dynamics.advice)
+    notes = [*notes, *notes_on_end(duration, t[-1], dt, stride), *dynamics.advice]
+    return Trajectory(graph, dt, checks.frozen(t), kept, no_edges, notes=tuple(notes))
 
 
 def _default_grid(
@@ -82,8 +94,12 @@ def _default_grid(
     step, scale = step_and_scale(landmarks, Course(start[None], None, no_stops, no_input))
     longest = min(step / 3, duration / stride / 20)
     decade = 10.0 ** math.floor(math.log10(longest))
-    # The duration is likely to be a multiple of a round number.
-    return max(k * decade for k in (1, 2, 5) if k * decade <= longest * (1 + 1e-9)), scale
+    # A round step gives round times. It is shortened if the duration is no multiple of it.
+    dt = max(k * decade for k in (1, 2, 5) if k * decade <= longest * (1 + 1e-9))
+    samples = duration / (dt * stride)
+    if abs(samples - round(samples)) > 1e-12 * samples:
+        dt = duration / (math.ceil(samples) * stride)
+    return dt, scale
 
 
 def visits_along(dynamics: Dynamics, t: Floats, x: Floats, tolerance: float) -> Recording:
