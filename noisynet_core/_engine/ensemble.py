@@ -6,8 +6,10 @@ copies with the same total weight. So a bin high up a barrier holds as many copi
 well, and they are far lighter. Resampling leaves every expectation as it was, whatever the bins:
 a poor choice costs variance, but adds no bias.
 
-A copy that reaches a target is counted, and starts a new visit to the node. Once the ensemble has
-settled, the weight that arrives in unit time is the inverse of the mean residence time.
+A copy that reaches a target is counted, and starts a new visit at the node. Once the ensemble has
+settled, the weight that arrives in unit time is the inverse of the mean residence time. Or else
+the other copies share its weight. The ensemble then stands for paths that have been in the well
+for long, and the weight that arrives is their rate of escape.
 """
 
 from typing import NamedTuple
@@ -21,6 +23,7 @@ from noisynet_core._engine.runge_kutta import Model, Work
 from noisynet_core._engine.simd import LANES, load
 
 _SPARE = 4
+_TRACE = 1e-30  # of its weight that a copy keeps when the others share it, in case there are none
 
 
 class Bins(NamedTuple):
@@ -45,6 +48,17 @@ class TargetBalls(NamedTuple):
     restarts: Floats  # where a copy goes from each ball
     centres: Floats
     radii: Floats
+    shares_weight: bool = False  # whether a copy that arrives leaves its weight to the others
+
+
+class Arrivals(NamedTuple):
+    """A weighted sample of the states in which copies reached each target. It may be empty.
+
+    An arrival adds its weight to a random slot, and takes the slot with its share of that weight.
+    """
+
+    weight: Floats  # the axes are target and slot
+    states: Floats
 
 
 class Ensemble(NamedTuple):
@@ -55,6 +69,7 @@ class Ensemble(NamedTuple):
     weight: Floats
     size: Ints  # one entry: the number of copies
     streams: normals.Words
+    arrivals: Arrivals
 
 
 class Scratch(NamedTuple):
@@ -70,13 +85,18 @@ class Scratch(NamedTuple):
     weight: Floats
 
 
-def new_ensemble(bins: Bins, targets: TargetBalls, rng: np.random.Generator) -> Ensemble:
-    """All the weight at the node."""
+def new_ensemble(
+    bins: Bins, targets: TargetBalls, slots: int, rng: np.random.Generator
+) -> Ensemble:
+    """All the weight at the node, and so many ``slots`` for the arrivals at each target."""
     room = bins.quota.sum() + len(bins.quota) + _SPARE  # rounding may add a copy to a bin
     streams = simd.rows(4, np.uint64)
     streams[:] = rng.integers(2**64, size=streams.shape, dtype=np.uint64)
     states = np.tile(targets.node, (room, 1))
-    return Ensemble(states, np.zeros(room, np.int64), np.ones(room), np.ones(1, np.int64), streams)
+    shape = len(targets.centres), slots
+    arrivals = Arrivals(np.zeros(shape), np.zeros((*shape, len(targets.node))))
+    parent, size = np.zeros(room, np.int64), np.ones(1, np.int64)
+    return Ensemble(states, parent, np.ones(room), size, streams, arrivals)
 
 
 def new_scratch(bins: Bins, targets: TargetBalls, ensemble: Ensemble) -> Scratch:
@@ -91,6 +111,17 @@ def new_scratch(bins: Bins, targets: TargetBalls, ensemble: Ensemble) -> Scratch
         credit=np.zeros(len(bins.quota)),
         weight=np.zeros(room),
     )
+
+
+@helper
+def _sample_arrival(e: Ensemble, s: Scratch, target: int, lane: int, weight: float) -> None:
+    slots = e.arrivals.weight.shape[1]
+    if slots:
+        slot = min(int(slots * normals.uniform(e.streams, 0)), slots - 1)
+        e.arrivals.weight[target, slot] += weight
+        if normals.uniform(e.streams, 0) * e.arrivals.weight[target, slot] <= weight:
+            for i in range(len(s.x)):
+                e.arrivals.states[target, slot, i] = s.x[i, lane]
 
 
 @helper
@@ -113,6 +144,9 @@ def _restart_arrivals(
                 arrived[target] = np.nan
             elif first + lane < e.size[0]:
                 arrived[target] += e.weight[first + lane]
+                _sample_arrival(e, s, target, lane, e.weight[first + lane])
+                if targets.shares_weight:
+                    e.weight[first + lane] = max(_TRACE * e.weight[first + lane], 1e-300)
             for i in range(len(s.x)):
                 s.x[i, lane] = targets.restarts[target, i]
 
@@ -142,6 +176,16 @@ def _keep_lanes(model: Model, bins: Bins, e: Ensemble, s: Scratch, first: int) -
         s.bin[first + lane] = int(min(score, high) if score > low else low)
         for i in range(len(s.x)):
             s.moved[first + lane, i] = s.x[i, lane]
+
+
+@helper
+def _normalise(e: Ensemble) -> None:
+    total = 0.0
+    for copy in range(e.size[0]):
+        total += e.weight[copy]
+    if total < 1 - 1e-9:
+        for copy in range(e.size[0]):
+            e.weight[copy] /= total
 
 
 @helper
@@ -197,4 +241,6 @@ def evolve(
                 runge_kutta.step(model, s.x, s.work, s.noise, 0, dt)
                 _restart_arrivals(model, targets, e, s, first, arrived)
             _keep_lanes(model, bins, e, s, first)
+        if targets.shares_weight:
+            _normalise(e)
         _resample(bins, e, s)

@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._base.running import progress
 from noisynet_core._engine import ensemble, scheduling
-from noisynet_core._engine.ensemble import Bins, Ensemble, TargetBalls
+from noisynet_core._engine.ensemble import Arrivals, Bins, Ensemble, TargetBalls
 from noisynet_core._engine.runge_kutta import Model
 from noisynet_core._engine.simd import LANES
 from noisynet_core._escapes import effort
@@ -44,6 +44,15 @@ class SplittingPlan(NamedTuple):
     longest_step: float
     settling: float  # the time in which an ensemble forgets that it began at the node
     crossing_noise: Floats | float = 0.0  # the noise amplitude across the surface of each ball
+    windows_allowed: int = 2  # even if they pass the limit on the work
+
+
+class Escapes(NamedTuple):
+    """What splitting found."""
+
+    rates: Floats  # each repeat's, into each target
+    arrivals: list[Arrivals]  # each repeat's
+    doubts: list[str]
 
 
 def error_goal(samples: int) -> float:
@@ -61,7 +70,22 @@ def relative_error(rates: Floats) -> Floats:
 def escape_rates(
     model: Model, plan: SplittingPlan, samples: int, rng: np.random.Generator, threads: int
 ) -> tuple[Floats, list[str]]:
-    """Each repeat's rate into each target, and a sentence for each reason to doubt them."""
+    """Each repeat's rate into each target, and a warning for each reason to doubt them."""
+    rates, _, doubts = split(model, plan, samples, rng, threads)
+    for doubt in doubts:
+        warnings.warn(f"in predict, {doubt}", RuntimeWarning, stacklevel=2)
+    return rates, doubts
+
+
+def split(
+    model: Model,
+    plan: SplittingPlan,
+    samples: int,
+    rng: np.random.Generator,
+    threads: int,
+    slots: int = 0,
+) -> Escapes:
+    """Run the repeats. Each keeps up to ``slots`` of the states in which it reached a target."""
     # Few copies waste work, but let a rough answer come sooner.
     thinning = min(1.0, max(0.4, math.sqrt(samples / 100_000)))
     quota = np.ceil(plan.bins.quota * thinning).astype(np.int64)
@@ -76,22 +100,23 @@ def escape_rates(
         "for an ensemble to settle",
         "The fastest and the slowest rates are too far apart; eliminate the fast variables.",
     )
-    most_windows = max(2, _MOVES_PER_SAMPLE * samples * len(plan.wanted) // moves)
-    repeats = [ensemble.new_ensemble(plan.bins, plan.targets, rng) for _ in range(REPEATS)]
+    most_moves = _MOVES_PER_SAMPLE * samples * len(plan.wanted)
+    most_windows = max(plan.windows_allowed, most_moves // moves)
+    repeats = [ensemble.new_ensemble(plan.bins, plan.targets, slots, rng) for _ in range(REPEATS)]
     window = partial(_run_window, model, plan, repeats, steps, intervals, threads)
     windows: list[Floats] = []
     with progress(None, "window", "splitting") as bar:
         for _ in range(3):
             window()  # settling
+        for repeat in repeats:
+            repeat.arrivals.weight[:] = 0
         while len(windows) < most_windows:
             windows.append(window())
             bar.update()
             if len(windows) >= 2 and _is_enough(np.array(windows)[..., plan.wanted], samples):
                 break
     doubts = list(_doubts(np.array(windows)[..., plan.wanted], samples))
-    for doubt in doubts:
-        warnings.warn(f"in predict, {doubt}", RuntimeWarning, stacklevel=2)
-    return np.mean(windows, axis=0), doubts
+    return Escapes(np.mean(windows, axis=0), [repeat.arrivals for repeat in repeats], doubts)
 
 
 def _run_window(

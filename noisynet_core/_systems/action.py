@@ -7,9 +7,10 @@ path only guides the splitting, and need not be accurate.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
 
 from noisynet_core._base.checks import Floats
@@ -17,6 +18,7 @@ from noisynet_core._base.checks import Floats
 _MOST_ITERATIONS = 60
 _MOST_GRIDS = 8
 _LEAP = 4.0  # times the mean step; on a fresh grid no step is over twice the mean
+_DIFFERENCE = 1e-4  # of a variable's scale; long enough for a drift in single precision
 _SETTLED = 2e-3  # a gain in action, in e-folds, that is too small to pursue
 
 
@@ -40,9 +42,20 @@ class ActionPath(NamedTuple):
 
 def jacobians(land: Landscape, x: Floats) -> Floats:
     """The derivative of the velocity at each row of x, by forward differences."""
-    shifts = np.vstack([np.zeros_like(land.scale), np.diag(1e-6 * land.scale)])
+    shifts = np.vstack([np.zeros_like(land.scale), np.diag(_DIFFERENCE * land.scale)])
     values = land.velocity(x[:, None] + shifts)
-    return (values[:, 1:] - values[:, :1]).transpose(0, 2, 1) / (1e-6 * land.scale)
+    return (values[:, 1:] - values[:, :1]).transpose(0, 2, 1) / (_DIFFERENCE * land.scale)
+
+
+def without_units(jacobian: Floats, scale: Floats) -> Floats:
+    """A Jacobian for variables that are measured in their scales. Its eigenvalues are the same."""
+    return jacobian * scale / scale[:, None]
+
+
+def rates_at(land: Landscape, x: Floats) -> NDArray[Any]:
+    """The eigenvalues of the linearised drift, with a row for each state."""
+    slopes = np.nan_to_num(jacobians(land, x), posinf=0, neginf=0)
+    return np.linalg.eigvals(without_units(slopes, land.scale))
 
 
 def _residuals(land: Landscape, h: Floats, x: Floats) -> Floats:

@@ -1,22 +1,42 @@
-"""The saddles on the edge of a stable node's basin, through which a path at low noise leaves.
+"""The places on the edge of a stable node's basin through which a path at low noise leaves.
 
 A noise-free path that starts just outside the basin slides along its edge to a saddle, and lingers
-there. Every saddle counts, since a missed twin would halve the rate of escape.
+there. Every saddle counts, since a missed twin would halve the rate of escape. Where the edge has
+no saddle, as at a periodic orbit or a jump in the drift, points on it stand in for one.
+
+The starts come from kicks, and from the places where noisy paths crossed the edge.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisynet_core._base.checks import Floats
+from noisynet_core._engine.system_paths import UNDECIDED
 from noisynet_core._systems import kicks
+from noisynet_core._systems.action import without_units
+from noisynet_core._systems.equations import reflected
 from noisynet_core._systems.equilibria import Equilibria, equilibrium
 from noisynet_core._systems.orbits import Orbit, follow
+from noisynet_core._systems.wells import Floor
+from noisynet_core._tracing.lane_function import composite
 
-_RAYS = 16  # pairs of extra kicks
-_MOST_STAND_INS = 6  # points on the edge that are tried in place of a saddle
+_RAYS = 16  # extra kicks
+_HALVINGS = 12  # of the stretch in which a path crosses the edge
+_ERROR = 1e-6  # allowed in a step while the edge is sought
+_MOST_STAND_INS = 8
+_ALIKE = 0.9  # the cosine of the angle within which one stand-in serves for another
 _NUDGE = 0.02  # from a saddle, as a share of its distance from the node
+_BESIDE = 0.25  # and within such a share, a path that lingers has come to the saddle
+_DRAWN = 0.6  # as has one that gets within this share of the distance at which it started
+_HOME = 0.05  # the distance, in scales, within which a path is at the node and not at an image
+_SWINGING = 0.01  # the imaginary part, beside its size, of an eigenvalue that is not real
+_FAR = 1e3  # the distance, in scales, beyond which a path is blowing up
+_SADDLES_PER_BATCH = 4  # for so many saddles, one more batch of noisy paths must find no new one
 
 
 class Route(NamedTuple):
@@ -25,85 +45,214 @@ class Route(NamedTuple):
     target: int
     back: Orbit
     onward: Orbit
+    is_from_home: bool  # and not from another state that looks like the node through the view
 
 
-def _near_the_edge(equilibria: Equilibria, source: int, known: Floats) -> Floats:
-    """States very close to the basin's edge: along the known kicks, and in random directions.
+class Routes(NamedTuple):
+    """What the search found."""
+
+    routes: list[Route]
+    crossed: float  # the share of the noisy paths that did leave the basin
+
+
+class _Unexplained(NamedTuple):
+    """A start on the edge that led to no equilibrium."""
+
+    start: Floats
+    slowest: Floats
+    is_noisy: bool  # whether a noisy path crossed there
+
+
+@dataclass(eq=False)
+class _Search:
+    """The search at one node."""
+
+    equilibria: Equilibria
+    source: int
+    routes: list[Route] = field(default_factory=list)
+    tops: list[Floats] = field(default_factory=list)  # the equilibria on the edge
+    unexplained: list[_Unexplained] = field(default_factory=list)
+
+    @property
+    def node(self) -> Floats:
+        return self.equilibria.points[self.source]
+
+    def distance(self, first: Floats, second: Floats) -> Floats:
+        return np.linalg.norm((first - second) / self.equilibria.scale, axis=-1)
+
+    def inside_bounds(self, x: Floats) -> Floats:
+        return reflected(x, self.equilibria.equations.lower)
+
+    def has_left(self, x: Floats) -> NDArray[np.bool_]:
+        """Whether each state is outside the basin. One that dawdles near the node is not."""
+        equilibria = self.equilibria
+        ends = follow(equilibria, x, kicks.settled_radii(equilibria), error=_ERROR)
+        is_near = equilibria.distances(ends.x, self.source) < equilibria.tolerance
+        return (ends.fate != self.source) & ~((ends.fate == UNDECIDED) & is_near)
+
+    def crossings(self, lines: Floats) -> Floats:
+        """States just outside the basin, on those of some broken lines from the node that leave.
+
+        The axes are line, corner and variable.
+        """
+        lines = self.inside_bounds(lines)
+        lines = lines[self.has_left(lines[:, -1])]
+        count, corners, _ = lines.shape
+
+        def at(position: Floats) -> Floats:
+            corner = np.minimum(position.astype(int), corners - 2)
+            before, after = lines[np.arange(count), [corner, corner + 1]]
+            return before + (position - corner)[:, None] * (after - before)
+
+        outside, stride = np.full(count, corners - 1.0), corners - 1.0
+        while count and stride > 2.0**-_HALVINGS:
+            stride /= 2
+            outside -= stride * self.has_left(at(outside - stride))
+        return at(outside)
+
+    def slowest_point(self, x: Floats) -> Floats:
+        """Where a path lingers, before it nears its end."""
+        x = x[self.distance(x, x[0]) < _FAR]
+        remaining = self.distance(x, x[-1])
+        speed = np.linalg.norm(self.equilibria.velocity(x) / self.equilibria.scale, axis=1)
+        return x[np.argmin(np.where(remaining >= 0.2 * remaining[0], speed, np.inf))]
+
+    def is_at_a_top(self, x: Floats, share: float) -> bool:
+        tops = np.reshape(self.tops, (-1, len(x)))
+        return bool((self.distance(x, tops) < share * self.distance(tops, self.node)).any())
+
+    def slide_from(self, starts: Floats, is_noisy: bool) -> None:
+        """Follow some states along the edge, and add a route for each new saddle."""
+        if not len(starts):
+            return
+        equilibria = self.equilibria
+        ends = follow(equilibria, starts, kicks.settled_radii(equilibria), keep=True, error=_ERROR)
+        for start, orbit in zip(starts, ends.orbits, strict=True):
+            x = self.slowest_point(orbit.x)
+            if self.is_at_a_top(x, 2 * _NUDGE):
+                continue
+            top = equilibrium(equilibria.velocity, x, equilibria.scale)
+            if np.isfinite(top).all():
+                self.add_top(top := self.inside_bounds(top), is_noisy)
+            is_drawn = self.distance(x, top) < _DRAWN * self.distance(start, top)
+            if not (self.is_at_a_top(x, _BESIDE) or (is_drawn and self.is_at_a_top(top, _NUDGE))):
+                self.unexplained.append(_Unexplained(start, x, is_noisy))
+
+    def add_top(self, top: Floats, is_noisy: bool) -> None:
+        """With more than one direction that grows, a path can do better by going round."""
+        if self.is_at_a_top(top, 2 * _NUDGE):
+            return
+        scale = self.equilibria.scale
+        jacobian = without_units(self.equilibria.jacobian(top), scale)
+        rates, vectors = np.linalg.eig(np.nan_to_num(jacobian, posinf=0, neginf=0))
+        growing = int((rates.real > 0).sum())
+        routes = []
+        if growing == 1:
+            routes = self.routes_over(top, scale * vectors[:, rates.real.argmax()].real, is_noisy)
+        # A saddle with no route may have been mistaken for one on the edge, and an unstable focus
+        # may have a periodic orbit round it.
+        if routes or (growing > 1 and not rates.imag[rates.real > 0].any()):
+            self.tops.append(top)
+            self.routes += routes
+
+    def routes_over(self, top: Floats, direction: Floats, from_images: bool) -> list[Route]:
+        """The route over a point, if that lies between the node's basin and another.
+
+        Through a view, a path may seem to return when it has found an image of the node. A route
+        from there counts only if noisy paths take it.
+        """
+        equilibria, node = self.equilibria, self.node
+        nudge = direction * _NUDGE * self.distance(top, node) / self.distance(direction, 0 * top)
+        starts = self.inside_bounds(np.array([top + nudge, top - nudge]))
+        ends = follow(equilibria, starts, kicks.settled_radii(equilibria), keep=True)
+        for back, onward in (0, 1), (1, 0):
+            is_home = self.distance(ends.x[back], node) < _HOME
+            if (is_home or from_images) and ends.fate[back] == self.source != ends.fate[onward]:
+                for orbit in ends.orbits:
+                    orbit.x[0] = top
+                if is_home:
+                    ends.orbits[back].x[-1] = node
+                target = int(ends.fate[onward])
+                return [Route(target, ends.orbits[back], ends.orbits[onward], bool(is_home))]
+        return []
+
+    def add_stand_ins(self, floor: Floor) -> None:
+        """Routes over points of the edge that are spread out, and that the noise favours."""
+        places = self.unexplained
+        starts = np.array([place.start for place in places])
+        heights, directions = floor.rough_barriers(starts), floor.whitened(starts)
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        is_low = heights < 2 * heights.min()
+        is_open = is_low | [place.is_noisy for place in places]
+        likeness, added = np.full(len(places), -1.0), 0
+        while is_open.any() and added < _MOST_STAND_INS:
+            # The lowest of those that are least like any that was taken.
+            is_apart = is_open & (likeness <= likeness[is_open].min() + (1 - _ALIKE))
+            k = np.where(is_apart, heights, np.inf).argmin()
+            is_open[k] = False
+            tops = sorted(places[k][:2], key=floor.rough_barriers)
+            routes = (self.routes_over(top, top - self.node, False) for top in tops)
+            if found := next(filter(None, routes), None):
+                self.routes += found
+                likeness, added = np.maximum(likeness, directions @ directions[k]), added + 1
+                is_open &= likeness < _ALIKE
+
+
+def _view_and_velocity(equilibria: Equilibria, weights: Floats, x: Any) -> list[Any]:
+    assert equilibria.nodes.view is not None
+    return [*equilibria.nodes.view.at(x), *(weights * equilibria.velocity.at(x))]
+
+
+def _seeing_motion(equilibria: Equilibria) -> Equilibria:
+    """The same system, in a view that tells a path at rest on a node from one that swings past.
+
+    A view of an oscillator's position alone does not.
+    """
+    nodes, size, rates = equilibria.nodes, len(equilibria.scale), equilibria.eigenvalues
+    if nodes.view is None or (abs(rates.imag) <= _SWINGING * abs(rates)).all():
+        return equilibria
+    is_free = (nodes.points > equilibria.equations.lower).all(axis=0)
+    weights = is_free * equilibria.tolerance / equilibria.scale / equilibria.fastest_rate
+    function = partial(_view_and_velocity, equilibria, weights)
+    view = composite(function, size, nodes.view.results + size, [nodes.view, equilibria.velocity])
+    return replace(equilibria, nodes=replace(nodes, view=view))
+
+
+def _rays(floor: Floor, known: Floats) -> Floats:
+    """The known kicks, and others tilted from them at random.
 
     The known ones lie along axes, where symmetry may lead them to the top of a ridge.
     """
-    rng, scale = np.random.default_rng(0), equilibria.scale
-    chosen = known[np.arange(_RAYS) % len(known)]
-    tilts = rng.standard_normal(chosen.shape) * np.geomspace(0.1, 2, _RAYS)[:, None]
+    rng, scale = np.random.default_rng(0), floor.land.scale
+    if len(scale) == 1:
+        return 1.01 * known
+    known = known[np.argsort(floor.rough_barriers(floor.node + known))]
+    chosen = known[np.arange(_RAYS // 2) % len(known)]
+    tilts = rng.standard_normal(chosen.shape) * np.geomspace(0.1, 2, len(chosen))[:, None]
     tilts *= scale * np.linalg.norm(chosen / scale, axis=1, keepdims=True) / np.sqrt(len(scale))
-    rays = np.vstack([1.01 * known, 1.5 * (chosen + tilts), 1.5 * (chosen - tilts)])
-    found = kicks.bisect(equilibria, source, kicks.escaping(equilibria, source, rays), 0.05, 20)
-    return equilibria.points[source] + found.kick
+    return np.vstack([1.01 * known, 1.5 * (chosen + tilts), 1.5 * (chosen - tilts)])
 
 
-def _slowest_points(equilibria: Equilibria, source: int, starts: Floats) -> Floats:
-    """Where the path from each start lingers, before it nears its end."""
-    node, scale, slowest = equilibria.points[source], equilibria.scale, []
-    for _, x in follow(equilibria, starts, kicks.settled_radii(equilibria), keep=True).orbits:
-        x = x[abs(x - node).max(axis=1) < 1e6 * scale.max()]  # before any blow-up
-        remaining = np.linalg.norm((x - x[-1]) / scale, axis=1)
-        speed = np.linalg.norm(equilibria.velocity(x) / scale, axis=1)
-        slowest.append(x[np.argmin(np.where(remaining >= 0.2 * remaining[0], speed, np.inf))])
-    return np.array(slowest)
-
-
-def _is_pass(equilibria: Equilibria, x: Floats) -> bool:
-    """Whether exactly one direction grows. With more, a path can do better by going round."""
-    if not np.isfinite(x).all():
-        return False
-    return int((np.linalg.eigvals(equilibria.jacobian(x)).real > 0).sum()) == 1
-
-
-def _distinct(equilibria: Equilibria, source: int, points: Iterable[Floats]) -> list[Floats]:
-    """The points without near repeats, the nearest to the node first."""
-    node, kept = equilibria.points[source], list[Floats]()
-
-    def distance(first: Floats, second: Floats = node) -> float:
-        return float(np.linalg.norm((first - second) / equilibria.scale))
-
-    for point in sorted(points, key=distance):
-        if all(distance(point, other) > 2 * _NUDGE * distance(point) for other in kept):
-            kept.append(point)
-    return kept
-
-
-def _routes_over(equilibria: Equilibria, source: int, top: Floats) -> list[Route]:
-    """The route over a point, if that lies between the node's basin and another."""
-    node, scale = equilibria.points[source], equilibria.scale
-    nudge = top - node
-    if _is_pass(equilibria, top):
-        rates, vectors = np.linalg.eig(equilibria.jacobian(top))
-        nudge = vectors[:, rates.real.argmax()].real
-    nudge *= _NUDGE * np.linalg.norm((top - node) / scale) / np.linalg.norm(nudge / scale)
-    ends = follow(
-        equilibria, np.array([top + nudge, top - nudge]), kicks.settled_radii(equilibria), keep=True
-    )
-    for back, onward in (0, 1), (1, 0):
-        # Through a view, a path may seem to return when it has found an image of the node.
-        is_home = np.linalg.norm((ends.x[back] - node) / scale) < 0.05
-        if is_home and ends.fate[back] == source != ends.fate[onward]:
-            for orbit in ends.orbits:
-                orbit.x[0] = top
-            ends.orbits[back].x[-1] = node
-            return [Route(int(ends.fate[onward]), ends.orbits[back], ends.orbits[onward])]
-    return []
-
-
-def routes_from(equilibria: Equilibria, source: int, known: Floats) -> list[Route]:
-    """Each way out of a node's basin, given some kicks that only just leave it."""
-    starts = _near_the_edge(equilibria, source, known)
-    slowest = _slowest_points(equilibria, source, starts)
-    roots = (equilibrium(equilibria.velocity, x, equilibria.scale) for x in slowest)
-    passes = _distinct(equilibria, source, (x for x in roots if _is_pass(equilibria, x)))
-    routes = [route for top in passes for route in _routes_over(equilibria, source, top)]
-    # The edge may have no saddle: it may be a periodic orbit, or a jump in the drift.
-    for points in slowest, starts:
-        if not routes:
-            tops = _distinct(equilibria, source, points)[:_MOST_STAND_INS]
-            routes = [route for top in tops for route in _routes_over(equilibria, source, top)]
-    return routes
+def routes_from(
+    equilibria: Equilibria, floor: Floor, source: int, known: Floats, escapes: Iterable[Floats]
+) -> Routes:
+    """Each way out of a basin, given kicks that only just leave it, and batches of noisy paths."""
+    search, node = _Search(_seeing_motion(equilibria), source), floor.node
+    rays = _rays(floor, known)
+    starts = search.crossings(node + np.stack([0 * rays, rays], axis=1))
+    search.slide_from(starts, is_noisy=False)
+    shares: list[Any] = []
+    in_vain = 0
+    for trails in escapes:
+        count = len(search.routes)
+        crossed = search.crossings(np.insert(trails, 0, node, axis=1))
+        search.slide_from(crossed, is_noisy=True)
+        shares.append(len(crossed) / len(trails))
+        in_vain = in_vain + 1 if len(search.routes) == count else 0
+        if in_vain > count // _SADDLES_PER_BATCH:
+            break
+    if not (search.routes or search.unexplained):
+        search.unexplained = [_Unexplained(start, start, False) for start in starts]
+    if search.unexplained:
+        search.add_stand_ins(floor)
+    return Routes(search.routes, float(np.mean(shares or [0])))

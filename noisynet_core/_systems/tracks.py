@@ -11,7 +11,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_continuous_lyapunov
 from scipy.spatial.distance import cdist
 
 from noisynet_core._base.checks import Floats, Ints
@@ -20,23 +19,19 @@ from noisynet_core._escapes.splitting import COPIES, SCORE_VARIANCE, SplittingPl
 from noisynet_core._systems.action import (
     ActionPath,
     Landscape,
-    jacobians,
     least_action,
+    rates_at,
     resample,
 )
-from noisynet_core._systems.equations import reflected
 from noisynet_core._systems.orbits import Orbit
+from noisynet_core._systems.wells import Well
 
 _SPACING = 0.6  # of the anchors, in standard deviations of the noise in the well
+_BEND = 2.0  # and the most that the change in momentum times the move may be, in e-folds
 _DESCENT_BINS = 3
-
-
-class Well(NamedTuple):
-    """The surroundings of a stable node."""
-
-    land: Landscape
-    metric: Floats  # in ``x @ metric``, the noise in the well has a size of about 1
-    relaxation: float  # the slowest rate at which a path in the well forgets where it was
+_FEWEST_COPIES = 0.2  # of the usual number, in the bins of a track that carries little of a rate
+_MOST_GAIN = 3.0  # the factor by which bending a path might lower its action
+NEGLIGIBLE = 10.0  # e-folds by which a track may trail the best one to its target, and be kept
 
 
 class Track(NamedTuple):
@@ -51,50 +46,20 @@ class Track(NamedTuple):
         return float(self.climb.action[-1])
 
 
-def _relaxation_and_covariance(land: Landscape, node: Floats, least: float) -> tuple[float, Floats]:
-    """A well's slowest rate of decay, at ``least`` some small one, and the noise's covariance.
-
-    Near a bifurcation the floor of a well is flat, and it is the walls that hold a path. So the
-    linearised drift is damped more and more, until it decays about as quickly as the true drift
-    does on average over the noise.
-    """
-    jacobian, noise = jacobians(land, node[None])[0], np.diag(land.eta**2)
-    at_node = -np.linalg.eigvals(jacobian).real.max()
-    for rate in max(at_node, least) * 1.5 ** np.arange(50):
-        damped = jacobian - (rate - at_node) * np.eye(len(node))
-        covariance = solve_continuous_lyapunov(damped, -noise)
-        offsets = np.random.default_rng(0).multivariate_normal(
-            0 * node, covariance, 8, check_valid="ignore"
-        )
-        states = node + np.vstack([offsets, -offsets])
-        with np.errstate(all="ignore"):
-            average = jacobians(land, reflected(states, land.lower)).mean(axis=0)
-        if not np.isfinite(average).all() or -np.linalg.eigvals(average).real.max() < 2 * rate:
-            break
-    return float(rate), covariance
-
-
-def well_at(land: Landscape, node: Floats, points: Floats, least_rate: float) -> Well:
-    """The equations, scaled for paths that leave a node by way of ``points``."""
-    relaxation, covariance = _relaxation_and_covariance(land, node, least_rate)
-    scale = np.maximum(abs(points - node).max(axis=0), 8 * np.sqrt(abs(covariance.diagonal())))
-    scale = np.where(scale > 1e-9 * land.scale, scale, land.scale)
-    # A variable without noise gets a trace of it, since the action divides by η.
-    eta = np.maximum(land.eta, 0.004 * scale * math.sqrt(relaxation))
-    metric = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(scale / 12) ** 2)).T
-    return Well(land._replace(eta=eta, scale=scale), metric, relaxation)
-
-
-def climbs(well: Well, back: Orbit, is_direct: Callable[[Floats], bool]) -> list[ActionPath]:
+def climbs(
+    well: Well, back: Orbit, is_direct: Callable[[Floats], bool], to_beat: float
+) -> list[ActionPath]:
     """The distinct paths of least action from a node to a saddle, the best first.
 
     ``back`` runs from the saddle down to the node. There may be several paths, as when one leaves
     an axis of symmetry. So the first guesses are bent to either side, in random directions.
-    ``is_direct`` rejects a path that calls at another node on its way.
+    ``is_direct`` rejects a path that calls at another node on its way. If the unbent path is far
+    above the barrier ``to_beat``, no other is tried.
     """
-    (land, metric, relaxation), saddle, node = well, back.x[0], back.x[-1]
+    land, metric, relaxation = well.land, well.metric, well.relaxation
+    saddle, node = back.x[0], back.x[-1]
     rng = np.random.default_rng(0)  # so the bins do not depend on the user's seed
-    at_node, at_saddle = np.linalg.eigvals(jacobians(land, np.array([node, saddle])))
+    at_node, at_saddle = rates_at(land, np.array([node, saddle]))
     length = np.append(0, np.linalg.norm(np.diff(back.x, axis=0) @ metric, axis=1).cumsum())
     leaving, arriving = np.interp([0.2, 0.8], length / length[-1], back.t)
     # The path creeps at both ends, unless its end is no saddle.
@@ -113,8 +78,13 @@ def climbs(well: Well, back: Orbit, is_direct: Callable[[Floats], bool]) -> list
         guesses += [
             smooth + side * bulge * direction / abs(direction).max() for side in (-0.3, 0.3)
         ]
-    paths = [least_action(land, t, np.maximum(guess, land.lower)) for guess in guesses]
-    found = [path for path in paths if path and is_direct(path.x)]
+    found = []
+    for guess in guesses:
+        path = least_action(land, t, np.maximum(guess, land.lower))
+        if path and is_direct(path.x):
+            found.append(path)
+            if guess is retraced and path.action[-1] > _MOST_GAIN * to_beat + NEGLIGIBLE:
+                break
     distinct: list[ActionPath] = []
     for path in sorted(found, key=lambda path: path.action[-1]):
         gaps = (cdist(path.x @ metric, kept.x @ metric).min(axis=1).max() for kept in distinct)
@@ -129,6 +99,28 @@ def _spaced(points: Floats, spacing: Floats | float) -> list[int]:
     return sorted({*np.unique(steps.cumsum().astype(int), return_index=True)[1], len(points) - 1})
 
 
+def _anchors_on(climb: ActionPath, metric: Floats) -> list[int]:
+    """The positions of enough points of a climb for their tangent planes to follow the score.
+
+    The turns of a tight spiral share their anchors.
+    """
+    z, is_covered, kept = climb.x @ metric, np.zeros(len(climb.x), bool), []
+    for k in reversed(range(len(z))):
+        if not is_covered[k] or k == 0:
+            kept.append(k)
+            bend = ((climb.momentum - climb.momentum[k]) * (climb.x - climb.x[k])).sum(axis=1)
+            is_covered |= (np.linalg.norm(z - z[k], axis=1) < _SPACING) & (abs(bend) < _BEND)
+    return kept[::-1]
+
+
+def _copies(tracks: list[Track]) -> Ints:
+    """For the bins of each track. Tracks to one target share the work, by their likely rates."""
+    barrier, target = np.array([(track.barrier, track.target) for track in tracks]).T
+    rivals = np.exp(np.minimum(barrier[:, None] - barrier, 50)) * (target[:, None] == target)
+    part = np.clip(np.sqrt(2 / rivals.sum(axis=1)), _FEWEST_COPIES, 1)
+    return np.round(COPIES * part).astype(np.int64)
+
+
 def filled_in(orbit: Orbit) -> Floats:
     """An orbit's states, with more between them, since its steps may be long."""
     count = len(orbit.t)
@@ -137,29 +129,33 @@ def filled_in(orbit: Orbit) -> Floats:
 
 def bins_along(tracks: list[Track], metric: Floats) -> Bins:
     """Each track's own bins: one for each e-fold of its climb, and a few for its descent."""
-    points, scores, limits, bins = [], [], [], 0
-    for track in tracks:
-        climb, first, count = track.climb, bins, math.floor(track.barrier) + 1
-        kept = _spaced(climb.x @ metric, _SPACING)
+    points, scores, limits, quota = [], [], [], list[int]()
+    climbed = np.vstack([track.climb.x for track in tracks]) @ metric
+    for track, copies in zip(tracks, _copies(tracks), strict=True):
+        climb, first, count = track.climb, len(quota), math.floor(track.barrier) + 1
+        kept = _anchors_on(climb, metric)
         x, momentum = climb.x[kept], climb.momentum[kept]
         points.append(x)
         scores.append(np.c_[momentum, first + climb.action[kept] - (momentum * x).sum(axis=1)])
         limits.append(np.tile([first, first + count - 1], (len(x), 1)))
-        bins += count + _DESCENT_BINS
+        quota += [copies] * (count + _DESCENT_BINS)
 
         # Anchors on the descent keep the light copies that have crossed from meeting heavy ones.
         descent = filled_in(track.descent)
         down = descent @ metric
-        clearance = cdist(down, np.vstack([other.climb.x for other in tracks]) @ metric).min(axis=1)
+        clearance = cdist(down, climbed).min(axis=1)
         kept = _spaced(down, np.maximum(_SPACING, clearance / 2))[1:]
         stage = first + count + np.arange(len(kept)) * _DESCENT_BINS // max(len(kept), 1)
         points.append(descent[kept])
         scores.append(np.zeros((len(kept), len(metric) + 1)))
         limits.append(np.c_[stage, stage])
-    anchors = np.vstack(points) @ metric
-    nearness = np.c_[anchors @ metric.T, -(anchors**2).sum(axis=1) / 2]
+    # Distances are taken from the node, so that a far origin does not drown them in rounding.
+    origin = tracks[0].climb.x[0]
+    anchors = (np.vstack(points) - origin) @ metric
+    slopes = anchors @ metric.T
+    nearness = np.c_[slopes, -(anchors**2).sum(axis=1) / 2 - slopes @ origin]
     return Bins(
-        nearness, np.vstack(scores), np.vstack(limits).astype(float), np.full(bins, COPIES), False
+        nearness, np.vstack(scores), np.vstack(limits).astype(float), np.array(quota), False
     )
 
 
@@ -184,14 +180,14 @@ def plan_along(
     well: Well, tracks: list[Track], targets: TargetBalls, wanted: Ints, dt: float, goal: float
 ) -> SplittingPlan:
     """The bins and the time scales for some tracks. ``dt`` is the longest step allowed."""
-    (land, metric, _), settling, variance_rate = well, 0.0, 0.0
+    land, metric, settling, variance_rate = well.land, well.metric, 0.0, 0.0
     for track in tracks:
         climb, (t, x) = track.climb, track.descent
         near_saddle = np.linalg.norm((x - x[0]) @ metric, axis=1) < _SPACING
         leaving = t[max(int(np.argmin(near_saddle)) - 1, 0)]
         settling = max(settling, climb.durations.sum() + t[-1] - leaving)
         variance_rate = max(variance_rate, ((land.eta * climb.momentum) ** 2).sum(axis=1).max())
-        dt = min(dt, 1 / abs(np.linalg.eigvals(jacobians(land, climb.x))).max())
+        dt = min(dt, 1 / abs(rates_at(land, climb.x)).max())
         for _ in range(4):
             if step_bias(land, climb, dt) > goal / 4:
                 dt /= 1.5

@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 import noisynet_core as nc
 from noisynet_core._base.running import as_worker
 from noisynet_core._escapes import splitting
-from noisynet_core._systems import prediction
+from noisynet_core._systems.ways_out import ways_out
 
 SCRIPT = Path(__file__).parents[1] / "reference" / "rare.py"
 DRIFTS, REFERENCE = runpy.run_path(SCRIPT), json.loads(SCRIPT.with_suffix(".json").read_text())
@@ -155,7 +155,7 @@ def test_a_path_may_not_leap_a_thin_wall():
         return 4 * (1 - x @ x) * x + slope * np.array([x[0] * x[1], -(x[0] ** 2)]) / r**3
 
     system = nc.System(drift, [[0.85, -0.53], [-0.85, -0.53]], eta=0.17)
-    (track,) = prediction._ways_out(system._landmarks, 0).tracks
+    (track,) = ways_out(system._landmarks, 0).tracks
     sine = system.points[0, 1]
     climb = 0.25 * (1 - sine) - 1.2 * np.exp(-8 * (1 + sine))
     assert track.barrier == pytest.approx(2 * climb / 0.17**2, rel=0.02)

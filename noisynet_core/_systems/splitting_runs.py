@@ -1,0 +1,152 @@
+"""Splitting at some of a system's nodes, and the bursts of visits that join their escapes."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from noisynet_core._base.checks import Floats, Ints
+from noisynet_core._base.running import thread_count
+from noisynet_core._engine.ensemble import TargetBalls
+from noisynet_core._engine.next_visit import Balls
+from noisynet_core._escapes import splitting
+from noisynet_core._escapes.simulation import OVERSHOOT
+from noisynet_core._systems import bursts
+from noisynet_core._systems.action import ActionPath
+from noisynet_core._systems.dynamics import Dynamics
+from noisynet_core._systems.equilibria import Equilibria
+from noisynet_core._systems.orbits import Orbit
+from noisynet_core._systems.tracks import Track, filled_in, plan_along
+from noisynet_core._systems.ways_out import WaysOut
+
+# With fewer samples a few repeats may carry most of a rate, and the standard error is then wrong.
+FEWEST_SAMPLES = 4000
+_SAMPLES_PER_SLOT, _MOST_SLOTS = 300, 2000  # for the arrivals of one repeat at one target
+_WINDOWS = 24  # that a deep well may take to reach its accuracy, however much work they are
+_FORGETTING = 6.0  # relaxation times after which a path has forgotten how it came to a node
+_MOST_FORGETTING = 10.0  # at a node without splitting, beside the longest at one with it
+_CLEAR = 0.8  # the largest ball, beside its centre's distance from a climb towards it
+
+
+@dataclass(frozen=True, eq=False)
+class Splitter:
+    """The equations, the balls, and the ways out of the nodes that are to be treated."""
+
+    dynamics: Dynamics
+    equilibria: Equilibria  # with the same nodes
+    ways: dict[int, WaysOut]
+    tolerance: float
+    step: float  # the longest that is allowed
+    samples: int
+
+    @cached_property
+    def _tracks(self) -> dict[int, list[Track]]:
+        return {
+            node: [self._to_first_ball(track, node) for track in way.tracks]
+            for node, way in self.ways.items()
+        }
+
+    def _to_first_ball(self, track: Track, source: int) -> Track:
+        """A track ends with a visit to any node that it passes; on the climb, to any saddle."""
+        x = np.vstack([track.climb.x, filled_in(track.descent)])
+        nearest, distance = self.equilibria.nodes.nearest_point(x)
+        counts = self.equilibria.unstable[nearest] | (np.arange(len(x)) >= len(track.climb.x))
+        is_there = counts & (nearest != source) & (distance < self.tolerance)
+        if not is_there.any():
+            return track
+        first = int(is_there.argmax())
+        if first >= len(track.climb.x):
+            return track._replace(target=int(nearest[first]))
+        climb = ActionPath(*(column[: first + 1] for column in track.climb))
+        return Track(int(nearest[first]), climb, Orbit(np.zeros(2), x[[first, first]]))
+
+    def radii_from(self, node: int) -> Floats:
+        """The balls, made smaller where a path might enter a well's before it crosses a saddle."""
+        radii = np.full(len(self.equilibria.labels), self.tolerance)
+        for target, climb, _ in self._tracks[node]:
+            if not self.equilibria.unstable[target]:
+                clearance = self.equilibria.distances(climb.x, target).min()
+                radii[target] = min(radii[target], _CLEAR * clearance)
+        return radii
+
+    @cached_property
+    def radii(self) -> Floats:
+        return np.min([self.radii_from(node) for node in self.ways], axis=0)
+
+    def _until_arrival(self, track: Track) -> Track:
+        (t, x), target = track.descent, track.target
+        inside = self.equilibria.distances(x, target) < self.radii[target]
+        end = max(inside.argmax() + 1, 2) if inside.any() else None
+        return track._replace(descent=Orbit(t[:end], x[:end]))
+
+    @cached_property
+    def _crossing_noise(self) -> Floats:
+        """The noise on the distance to each node, where the likeliest track enters or leaves."""
+        equilibria, places = self.equilibria, {}
+        for node, (likeliest, *_) in self._tracks.items():
+            gaps = abs(equilibria.distances(likeliest.climb.x, node) - self.radii[node])
+            places[node] = likeliest.climb.x[gaps.argmin()]
+        tracks = [track for each in self._tracks.values() for track in each]
+        for track in sorted(tracks, key=lambda track: -track.barrier):
+            places[track.target] = self._until_arrival(track).descent.x[-1]
+        across = np.zeros(len(equilibria.labels))
+        for node, place in places.items():
+            slope = equilibria.derivative(partial(equilibria.distances, node=node), place)
+            across[node] = self.dynamics.noise.across(slope)
+        return across
+
+    @cached_property
+    def _plans(self) -> dict[int, splitting.SplittingPlan]:
+        return {node: self._plan(node) for node in self.ways}
+
+    def _plan(self, node: int) -> splitting.SplittingPlan:
+        nodes, others = self.equilibria.nodes, np.delete(np.arange(len(self.radii)), node)
+        point = nodes.points[node].copy()
+        restarts = np.tile(point, (len(others), 1))
+        targets = TargetBalls(point, restarts, nodes.centres[others], self.radii[others], True)
+        tracks = [self._until_arrival(track) for track in self._tracks[node]]
+        wanted = np.flatnonzero(np.isin(others, [track.target for track in tracks]))
+        goal = splitting.error_goal(self.samples)
+        plan = plan_along(self.ways[node].well, tracks, targets, wanted, self.step, goal)
+        return plan._replace(crossing_noise=self._crossing_noise[others], windows_allowed=_WINDOWS)
+
+    def escapes(self, node: int, samples: int, rng: np.random.Generator) -> splitting.Escapes:
+        """The escapes of paths that have long been at a node. It may raise ``BlowUp``."""
+        plan, slots = self._plans[node], min(samples // _SAMPLES_PER_SLOT, _MOST_SLOTS)
+        threads = 1 if self.dynamics.advice else thread_count(None)  # Python runs one at a time
+        with self.dynamics.model(self.dynamics.nodes.view) as model:
+            found = splitting.split(model, plan, samples, rng, threads, slots)
+        # The weights are made up only after each interval, over which they have decayed.
+        lost = np.clip(found.rates.sum(axis=1).mean() * plan.interval, 1e-12, 0.9)
+        return found._replace(rates=found.rates * -np.log1p(-lost) / lost)
+
+    @cached_property
+    def forgetting(self) -> Floats:
+        """For each node, the length of a visit after which the path counts as settled there."""
+        relaxations = {node: way.well.relaxation for node, way in self.ways.items()}
+        slowest = min(relaxations.values()) / _MOST_FORGETTING
+        rates = np.maximum(-self.equilibria.eigenvalues[:, 0].real, slowest)
+        rates[list(relaxations)] = list(relaxations.values())
+        return _FORGETTING / rates
+
+    def follow(
+        self, starts: bursts.Starts, forgetting: Floats, rng: np.random.Generator
+    ) -> bursts.Bursts:
+        """Plain paths, at the shorter of splitting's two steps. It may raise ``BlowUp``."""
+        dt = min(min(plan.longest_step, plan.interval) for plan in self._plans.values()) / 2
+        radii = self.radii + OVERSHOOT * self._crossing_noise * dt**0.5
+        balls = Balls(np.array(self.equilibria.nodes.centres), radii)
+        with self.dynamics.model(self.dynamics.nodes.view) as model:
+            return bursts.follow_bursts(model, balls, starts, forgetting, dt, rng)
+
+    def bursts_after(
+        self, escapes: dict[int, splitting.Escapes], rng: np.random.Generator
+    ) -> bursts.Bursts:
+        each = min(self.samples // _SAMPLES_PER_SLOT, _MOST_SLOTS) // 4
+        starts = [bursts.starts_after(found, node) for node, found in escapes.items()]
+        starts += [bursts.fresh_starts(self.equilibria.points, node, each) for node in escapes]
+        return self.follow(bursts.joined(starts), self.forgetting, rng)
+
+    @property
+    def origins(self) -> Ints:
+        return np.array(list(self.ways))
