@@ -127,8 +127,9 @@ def _visits_of_series(nodes: Nodes, t: Floats, x: Floats, tolerance: float) -> R
     usual_visit = min(np.median(durations[visited == j]) for j in np.unique(visited))
     holes = coverage.find_holes(t, usual_visit)
     gaps = holes.before if holes.certain else holes.before[:0]
-    doubts = _of_holes(t, holes)
-    doubts += _of_absences(nodes, t, x, located.node, far & (located.node == NOWHERE), tolerance)
+    away = far & (located.node == NOWHERE)
+    away[gaps] = away[gaps + 1] = False  # the time in a gap is not counted at all
+    doubts = _of_holes(t, holes) + _of_absences(nodes, t, x, located.node, away, tolerance)
     return _recording(nodes.labels, t, located, doubts=doubts, gaps=gaps, stacklevel=4)
 
 

@@ -241,3 +241,41 @@ def test_units_origin_and_order_do_not_matter(
     other = visits((t + origin[0]) * time_unit, moved, 0.3 * unit, order, east)
     assert_array_equal(other[["state", "cut"]], plain[["state", "cut"]])
     assert_allclose(other["duration"] / time_unit, plain["duration"], atol=1e-5)
+
+
+WAVE = {"t": T, "x": np.c_[np.sin(T), np.cos(T)], "nodes": [[1, 0], [-1, 0]], "tolerance": 0.5}
+SPOILED = np.where((T > 50) & (T < 60), np.nan, 1)[:, None] * WAVE["x"]
+KEPT = ~np.isnan(SPOILED[:, 0])
+
+
+@pytest.mark.filterwarnings("ignore:t has a hole")
+@pytest.mark.parametrize(
+    ("fault", "remedy", "mend"),
+    [
+        ({"x": WAVE["x"].T}, "pass x.T", {}),
+        ({"t": T[::-1], "x": WAVE["x"][::-1]}, "sort the samples", {}),
+        ({"x": SPOILED}, "leave those samples out", {"t": T[KEPT], "x": SPOILED[KEPT]}),
+        ({"tolerance": 1.5}, "use a tolerance below 1", {"tolerance": 0.99}),
+        ({"tolerance": 1e-9}, "use a larger tolerance", {}),
+        ({"tolerance": 0.06}, "sample more often, or use a larger tolerance", {}),
+        ({"tolerance": None}, "give tolerance", {}),
+        ({"nodes": [[1, 0], [1, 0], [-1, 0]]}, "keep one of the two", {}),
+        (
+            {"nodes": [[1, 0], lambda x: x[0] < 0.95]},
+            "narrow the region, or give a smaller tolerance",
+            {"nodes": [[1, 0], lambda x: x[0] < -0.875]},
+        ),
+        ({"nodes": [lambda x: x > 0.5]}, "pick one variable", {"nodes": HALVES}),
+        ({"nodes": [lambda x: x[0] - 0.5]}, "write a comparison", {"nodes": HALVES}),
+        (
+            {"x": {"u": np.sin(T), "v": np.cos(T), "t": T}, "nodes": pd.DataFrame(POINTS).T},
+            "give exactly those labels, in any order",
+            {"x": {"v": np.cos(T), "u": np.sin(T)}, "nodes": [Row(0, 1), Row(0, -1)]},
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_remedy_gives_the_half_period(fault, remedy, mend):
+    with pytest.raises((TypeError, ValueError, RuntimeWarning), match=remedy):
+        nc.visits(**WAVE | fault)
+    assert_allclose(whole(nc.visits(**WAVE | mend)), np.pi, atol=0.01)

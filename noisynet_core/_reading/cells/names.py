@@ -43,6 +43,8 @@ _PATTERNS = {
     "weight": "weight",
 }
 _HINTS = {"duration": "durations?|dur|dwell", "start": "start|onset", "end": "end|stop|offset"}
+_BRACKETED = re.compile(r"[(\[](?!,?\d+,?\]).*[)\]]")  # but not [,1], as R heads a column
+_LONGEST_SYMBOL = 2  # letters in a unit such as ps
 RECORDING = {"state", "label", "duration", "start", "end", "time", "counter", "record"}
 
 
@@ -78,3 +80,28 @@ def hinted_role(name: str) -> str:
 
 def unit_of(name: str) -> str | None:
     return _parts(name)[1]
+
+
+def is_one_name(first: str, second: str) -> bool:
+    """Whether two words name one role together, as "dwell time" does and "time state" does not."""
+    role = "" if first.endswith((")", "]")) else role_of(f"{first} {second}")
+    if role in ("state", "label"):  # any word may stand before these
+        return first.casefold() == "sleep" or (
+            role_of(first) in ("state", "label")
+            and role_of(second) in ("", "state", "label", "record")
+        )
+    return bool(role)
+
+
+def with_units(words: list[str]) -> list[str]:
+    """The words of a header, with a unit such as "(ms)", "/ ms" or "in ms" joined to its name."""
+    names: list[str] = []
+    for word in words:
+        ends_name = len(word) <= _LONGEST_SYMBOL or unit_of(word) or role_of(word) == "state"
+        if len(names) > 1 and (names[-1] == "/" or (names[-1] == "in" and ends_name)):
+            names[-2:] = [" ".join([*names[-2:], word])]
+        elif names and names[-1] and _BRACKETED.fullmatch(word):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names

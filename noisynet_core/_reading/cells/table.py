@@ -45,6 +45,7 @@ class Sheet:
     after_blank: Flags
     comments: list[Row] = field(default_factory=list)
     separator: str = ""
+    top: dict[int, str] = field(default_factory=dict)  # the first lines as typed, by their numbers
     unsaved: int = 0  # the first line with a formula that has no saved value
     notes: Notes = field(default_factory=Notes)
 
@@ -192,6 +193,7 @@ class ColumnTable:
     from_file: bool = False
     before_blank: Flags | None = None
     misfit: str = ""  # what is wrong with a line, if every row should have the same columns
+    unpaired: str = ""  # why the names may not be those of their columns
     implied: dict[str, Any] = field(default_factory=dict)  # options that the source settles
     notes: Notes = field(default_factory=Notes)
 

@@ -19,7 +19,7 @@ from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._reading.cells import numerals
 from noisynet_core._reading.cells.names import SECONDS, unit_of
 
-DAY = 86400.0
+HOUR, DAY = 3600.0, 86400.0
 _MONTHS = (
     "january", "february", "march", "april", "may", "june", "july", "august", "september",
     "october", "november", "december",
@@ -30,6 +30,7 @@ _ZONES = {  # hours ahead of UTC; only the differences within a file matter
     "mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7,
     "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
 }  # fmt: skip
+_FURTHEST_BEHIND, _ZONE_STEP = 12 * 3600, 30 * 60  # of the zones west of UTC, in seconds
 _SHORT_UNITS = {"w": "weeks", "week": "weeks", "day": "days", "m": "min"}
 
 _SPAN_CLOCK = re.compile(
@@ -48,8 +49,10 @@ _CLOCKS = [  # 23:30:00 or 11 pm; and after a date, 233000 or 23-30-00
     re.compile(form + _HALF + _ZONE)
     for form in (
         rf"(?<![9+])(?P<hour>99?)(?::(?P<minute>99?)(?::{_SECOND})?|(?= ?[ap]\.?m))",
-        r"(?:(?<=9t)|(?<=^9{8})|(?<=^9{8}[_ ])|(?<=9[_ ])(?=99-?99-?99))"
-        rf"(?P<hour>99)(?:-?(?P<minute>99)(?:-?(?=99){_SECOND})?)?",
+        # The fields have dashes throughout or not at all, so that a dash may also start a zone.
+        r"(?:(?<=9t)|(?<=^9{8})|(?<=^9{8}[_ ])|(?<=9[_ ])(?=99-?99-?99))(?P<hour>99)"
+        r"(?:(?P<dash>(?:(?<!^9{8}t99)-|-(?=99-99))?)(?P<minute>99)"
+        rf"(?:(?P=dash)(?=99){_SECOND})?)?",
     )
 ]
 _WEEKDAY = re.compile(rf"\b(?:{'|'.join(name[:3] for name in _WEEKDAYS)})[a-z]*\.?")
@@ -113,7 +116,7 @@ def read_spans(cells: Sequence[str], decimal: str) -> tuple[Floats, dict[str, In
     """Seconds from 1,5 h, 1h 30min, PT1.5H, 1:30:00 or 1 day, 1:30:00; NaN from anything else.
 
     The second result has the rows of each kind: with "units", in "three" fields, or in "two" such
-    as 05:30, which are read here as hours and minutes.
+    as 05:30, which are read here as hours and minutes. Two fields may also have a "fraction".
     """
     values = np.full(len(cells), np.nan)
     kinds: dict[str, Ints] = {}
@@ -133,6 +136,8 @@ def read_spans(cells: Sequence[str], decimal: str) -> tuple[Floats, dict[str, In
         if clock or place == len(text):
             values[shape.rows] = total
             kinds[kind] = np.append(kinds.get(kind, shape.rows[:0]), shape.rows)
+            if kind == "two" and re.search("[.,]", text):
+                kinds["fraction"] = shape.rows
     return values, kinds
 
 
@@ -145,6 +150,7 @@ class Moments(NamedTuple):
     day: Floats
     weekday: Floats  # from 0 for Monday; NaN where none is written
     either: str = ""  # the mark in dates such as 01/02/2024, whose day and month may be swapped
+    zoned: bool = False
 
     def on_calendar(self) -> Floats:
         """Seconds since 1970; NaN where there is no such date, or it falls on another weekday."""
@@ -169,9 +175,12 @@ def read_moments(cells: Sequence[str]) -> Moments:
     Within a format the seconds may be left out, or the whole time, as R does at midnight.
     """
     fields = np.full((5, len(cells)), np.nan)
+    behind = np.full(len(cells), np.nan)  # the offsets of cells such as 08:00-08:30
     formats: dict[tuple[object, ...], list[Ints]] = {}
+    is_off_utc = False
     for shape in _shapes(cells):
-        clock = next(filter(None, (form.search(shape.text) for form in _CLOCKS)), None)
+        clocks = filter(None, (form.search(shape.text) for form in _CLOCKS))
+        clock = min(clocks, key=lambda match: (match.start(), -match.end()), default=None)
         weekday, rest = _WEEKDAY.search(shape.text), shape.text
         for part in filter(None, (clock, weekday)):
             rest = rest[: part.start()] + " " * len(part[0]) + rest[part.end() :]
@@ -189,13 +198,31 @@ def read_moments(cells: Sequence[str]) -> Moments:
             zone = "known" if clock["sign"] or clock["zone"] in _ZONES else clock["zone"]
             key += (bool(clock["half"]), zone)
             fields[0, shape.rows] = _time_of_day(shape, clock)
+            is_off_utc |= bool(_ahead_of_utc(shape, clock).any())
+            if clock["sign"] == "-" and not clock["second"] and not clock["zone"]:
+                behind[shape.rows] = -_ahead_of_utc(shape, clock)
         formats.setdefault(key, []).append(shape.rows)
     usual = max(formats, key=lambda k: (len(k), sum(map(len, formats[k]))), default=(None, ""))
     for key, groups in formats.items():
-        if key not in (usual, usual[:2]):
+        if key != usual and (key != usual[:2] or is_off_utc):  # a date alone has no zone
             fields[0, np.concatenate(groups)] = np.nan
+    if _are_ranges(fields[0] - behind, behind):
+        fields[0] = np.nan
     seconds, year, month, day, weekdays = fields
-    return Moments(seconds, year, month, day, weekdays, either=str(usual[1]))
+    return Moments(
+        seconds, year, month, day, weekdays, either=str(usual[1]), zoned="known" in usual
+    )
+
+
+def _are_ranges(clock: Floats, offset: Floats) -> bool:
+    """Whether cells such as 08:00-08:30 give a start and an end. An offset seldom changes."""
+    known = np.isfinite(clock)
+    starts, ends = np.unique(clock[known]), np.unique(offset[known])
+    if ((ends > _FURTHEST_BEHIND) | (ends % _ZONE_STEP > 0)).any():
+        return True
+    return 2 * len(ends) > len(starts) and (
+        len(ends) > 2 or (len(ends) == 2 and bool(np.isin(ends, starts).any()))
+    )
 
 
 def _place_of(word: str, names: Sequence[str]) -> float:
@@ -217,7 +244,11 @@ def _time_of_day(shape: Shape, clock: re.Match[str]) -> Floats:
         afternoon = DAY / 2 if clock["half"] == "p" else 0
         seconds = np.where(seconds < 13 * 3600, seconds % (DAY / 2) + afternoon, np.nan)
     seconds[seconds > DAY] = np.nan
+    return seconds - _ahead_of_utc(shape, clock)
+
+
+def _ahead_of_utc(shape: Shape, clock: re.Match[str]) -> Floats:
     if not clock["sign"]:
-        return seconds - 3600 * _ZONES.get(clock["zone"], 0)
+        return np.full(len(shape.rows), 3600.0 * _ZONES.get(clock["zone"], 0))
     offset = 3600 * shape.field(clock, "zone_hour") + 60 * shape.field(clock, "zone_minute")
-    return seconds + offset if clock["sign"] == "-" else seconds - offset
+    return -offset if clock["sign"] == "-" else offset

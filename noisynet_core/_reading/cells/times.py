@@ -20,13 +20,18 @@ from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._reading.cells import numerals
 from noisynet_core._reading.cells.names import unit_of
 from noisynet_core._reading.cells.numerals import Style, original
-from noisynet_core._reading.cells.time_formats import DAY, Moments, read_moments, read_spans
+from noisynet_core._reading.cells.time_formats import DAY, HOUR, Moments, read_moments, read_spans
 
 _PACKED_DATE = re.compile(
     r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([0-2]\d([0-5]\d){1,2})?"
 )
 _PACKED_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}")
 _DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-3])[.,][0-5]\d")
+_FAR_SMOOTHER = 5  # a reading whose times move so many times less than another's is the right one
+_AGAINST_NAME = (
+    "{} was read as hours, minutes and seconds, although the name says minutes and seconds; if "
+    "that is right, end the name with (h:mm:ss), and if not, write text such as 01:30.5"
+)
 
 
 class Times(NamedTuple):
@@ -39,6 +44,7 @@ class Times(NamedTuple):
     other_decimal: str = ""  # the decimal mark that would undo that guess
     by_dayfirst: Mapping[bool, Floats] = MappingProxyType({})  # both readings of 01/02/2024
     first_field: str = ""  # in 05:30: "hours", "minutes", or "either", which is read as hours
+    from_midnight: Floats | None = None  # for a clock with a zone, which may reach into another day
 
 
 def parse(values: pd.Series, name: str, style: Style) -> Times:
@@ -79,7 +85,15 @@ def _from_objects(cells: list[Any], name: str, style: Style) -> Times:
         values = np.where(np.isnan(values), written.values, values)
     form = "span" if "span" in alike and "span" in counts else usual
     found = _plain(values, name) if form == "number" else Times(values, form)
+    if _says_minutes(name) and form != "number" and _are_whole_minutes(values):
+        return found._replace(
+            doubt=_AGAINST_NAME.format("each cell")
+        )  # Excel takes 1:30 for 1:30:00
     return found._replace(doubt=written.doubt, other_decimal=written.other_decimal)
+
+
+def _are_whole_minutes(seconds: Floats) -> bool:
+    return not np.any(seconds % 60 > 0) and bool(np.any(seconds >= HOUR))
 
 
 def _form_and_value(cell: Any) -> tuple[str, float]:
@@ -155,29 +169,82 @@ def _spans(cells: NDArray[Any], name: str, style: Style) -> Times:
     marked = re.findall(r"(?<![\d.,:])\d*[.,][\d.,]*\d", text) if "." in text or "," in text else []
     amounts = [*marked[:5000], *re.findall(r"\d[\d.,]*(?= ?[a-zA-Z])", text[:5000])]
     mark, doubt = numerals.decimal_mark(amounts, style)
+    other = numerals.OTHER_MARK[mark] if doubt else ""
     values, kinds = read_spans(cells.tolist(), mark)
-    first_field, unit = "", unit_of(name)
+    first_field = ""
     if "two" in kinds:
-        if "h:m" in name.lower() or unit == "h":
-            first_field = "hours"
-        elif (
-            "m:s" in name.lower()
-            or unit == "min"
-            or "three" in kinds
-            or (values[kinds["two"]] % 60).any()
-        ):
-            first_field = "minutes"  # as in 59:30 beside 1:00:10, or in 05:30.5
+        first_field, guess = _first_field(cells, values, kinds, name)
+        doubt = doubt or guess
+        if first_field == "minutes":
             values[kinds["two"]] /= 60
-        else:
-            first_field = "either"
+    elif "three" in kinds and _says_minutes(name) and np.any(values >= HOUR):
+        guess = _AGAINST_NAME.format(repr(cells[kinds["three"][0]]))
+        doubt = doubt or guess
     elapsed = "units" in kinds or first_field == "minutes" or (values > DAY).any()
-    form, other = "span" if elapsed else "clock", numerals.OTHER_MARK[mark]
+    form = "span" if elapsed else "clock"
     return Times(values, form, "s", doubt, other, first_field=first_field)
+
+
+def _format_in(name: str) -> str:
+    """The last format that a name holds, such as h:mm; or ""."""
+    return ["", *re.findall(r"[a-z]+(?::[a-z]+)+", name.lower())][-1]
+
+
+def _says_minutes(name: str) -> bool:
+    return "m:s" in _format_in(name) and "h:m" not in _format_in(name)
+
+
+def _first_field(
+    cells: NDArray[Any], values: Floats, kinds: dict[str, Ints], name: str
+) -> tuple[str, str]:
+    """What the first field counts in cells such as 05:30; and a doubt, if that is a guess."""
+    names_hours = "h:m" in _format_in(name) and not ("m:s" in _format_in(name) and "three" in kinds)
+    if names_hours or unit_of(name) == "h":
+        return "hours", ""
+    if _says_minutes(name) or unit_of(name) == "min" or "fraction" in kinds:
+        return "minutes", ""
+    if kinds.keys() == {"two"}:
+        return "either", ""
+    first_field, is_proved = "hours", False
+    if "three" in kinds:
+        first_field, is_proved = _beside_three_fields(cells, values, kinds["two"], kinds["three"])
+    if is_proved:
+        return first_field, ""
+    return first_field, (
+        f"the first field of {cells[kinds['two'][0]]!r} was read as {first_field}; to settle it, "
+        "end the column's name with (h:mm) or (mm:ss)"
+    )
+
+
+def _beside_three_fields(
+    cells: NDArray[Any], values: Floats, two: Ints, three: Ints
+) -> tuple[str, bool]:
+    """The likelier first field of the cells that have two, and whether the column proves it.
+
+    A stopwatch leaves out the hours, as in 59:30 beside 1:00:10, and a clock the seconds.
+    """
+    in_minutes, known = values.copy(), np.isfinite(values)
+    in_minutes[two] /= 60
+    steps = np.abs(np.diff(values[known]))
+    if not (values > DAY).any():
+        steps = np.minimum(steps, DAY - steps)
+    as_hours, as_minutes = steps.sum(), np.abs(np.diff(in_minutes[known])).sum()
+    if _FAR_SMOOTHER * as_hours < as_minutes:
+        return "hours", True
+    if (values[three] < HOUR).any() or (in_minutes[two] >= HOUR).any():
+        return "hours", False  # no stopwatch writes these
+    passes_24 = (values[two] > DAY).any() and not (values[three] > DAY).any()
+    has_short_hours = any(re.match(r"\d:", cell) for cell in cells[three[:1000]])
+    has_padded_minutes = any(re.match(r"0\d", cell) for cell in cells[two[:1000]])
+    if passes_24 or (has_short_hours and has_padded_minutes):
+        return "minutes", True
+    return "minutes" if as_minutes < as_hours else "hours", False
 
 
 def _moments(fields: Moments, style: Style) -> Times:
     if np.isnan(fields.year[np.isfinite(fields.seconds)]).all():
-        return Times(fields.seconds % DAY, "clock")
+        from_midnight = fields.seconds if fields.zoned else None
+        return Times(fields.seconds % DAY, "clock", from_midnight=from_midnight)
     readings, first = {True: fields.on_calendar()}, True
     if fields.either:
         readings[False] = fields._replace(month=fields.day, day=fields.month).on_calendar()

@@ -47,6 +47,7 @@ _INTERVAL = re.compile(r"(?<=\d) \( *-?\d\.\d[-+\de]*, *-?\d\.\d[-+\de]*\)")  # 
 _SPACED_LABEL = re.compile(r"(?<![^\s])(State \d+)(?![^\s])")
 _DATE = re.compile(r"(\d+ [A-Za-z]{3,9}|[A-Za-z]{3,9} \d+) \d{4}(?= \d+:|,)")
 _ARROW = re.compile(r" (?:-?>|→) ")
+_PLOT_SETTINGS = re.compile(r"([#@].*\n)+")  # with which GROMACS starts an .xvg file
 _SAVE_AS = "save the table as CSV or .xlsx"
 _TOP = 50_000  # characters, which hold any titles
 _LONGEST_QUOTE = 300  # characters in a cell of several lines; more means an unclosed quote
@@ -64,6 +65,8 @@ def read(data: bytes, options: Options) -> Sheet:
         separator, text = separator or declared[1], text[declared.end() :]
     if keys := re.match(r"(\*[A-Za-z]\w+[ \t].*\n)+", text):  # as Visbrain starts a hypnogram
         text = "#\n" * keys[0].count("\n") + text[keys.end() :]
+    if (plot := _PLOT_SETTINGS.match(text)) and "\n@TYPE" in "\n" + plot[0]:
+        text = "#\n" * plot[0].count("\n") + text[plot.end() :]
     text, asides = _without_comments(text)
     if len(text) < 50_000_000 and (literal := _LITERAL.fullmatch(text.strip())):
         text, separator = _literal_rows(text[: text.index(literal[1])], literal[1]), " "
@@ -87,7 +90,10 @@ def read(data: bytes, options: Options) -> Sheet:
         if any(cells):
             comments.append(Row(line, cells))
     rows = _split(text, separator)
-    return Sheet.of(rows, asides, more, comments=comments, separator=separator, notes=notes)
+    top = dict(enumerate(text[:_TOP].split("\n")[:300], 1)) | dict(islice(asides.items(), 200))
+    return Sheet.of(
+        rows, asides, more, comments=comments, separator=separator, top=top, notes=notes
+    )
 
 
 def _decode(data: bytes, encoding: str | None, notes: Notes) -> str:
@@ -172,7 +178,12 @@ def _separator(lines: list[str]) -> str:
     )
     named = any(len({role_of(word) for word in w} - {""}) > 1 for w in words[:1] if len(w) < 9)
     spaced = most(len(w) > 1 and ('"' in w or len(w) > 9 or len(set(w)) < len(w)) for w in words)
-    named = named and most(len(w) >= len(words[0]) for w in words)
+    # A header has more words than the rows have cells if one of its names has several.
+    filled = most(len(w) >= len(words[0]) for w in words)
+    numbered = most(len(w) > 1 and any(map(is_number, w)) for w in words)
+    named = named and (filled or numbered)
+    aligned = any("  " in line and not re.search(r"\d", line) for line in bare[:1])
+    named = named or (aligned and numbered)
     return " " if spaced or bouts or named or len(lines) == 1 or len(times) > len(lines) / 2 else ""
 
 

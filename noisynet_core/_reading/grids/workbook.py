@@ -1,6 +1,8 @@
 """From an .xlsx workbook to sheets. Merged cells and formulas never pass for empty cells."""
 
 import datetime as dt
+import functools
+import math
 import re
 import warnings
 import zipfile
@@ -12,6 +14,8 @@ from noisynet_core._reading.cells.numerals import UNSAVED, Typed
 from noisynet_core._reading.cells.table import Sheet
 
 MOST_UNPACKED = 200_000_000  # bytes
+_EARLY_DAYS = 61  # a "date" so soon after a workbook's first day is a duration
+_LONGEST_DAYS = 3660  # of a duration that is shown with no year; more is a date that shows its time
 _MERGE = re.compile(rb'<(?:\w+:)?mergeCell ref="(\w+:\w+)"')
 _FORMULA = re.compile(rb'<c r="(\w+)"([^>]*)><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v>([^<]*)</v>)?')
 
@@ -28,6 +32,7 @@ def read(file: IO[bytes], wanted: str | None) -> dict[str, Sheet]:
                 raise ValueError(f"it unpacks to over the limit of {MOST_UNPACKED / 1e6:g} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            book._date_formats = set()  # openpyxl's dates lose a day of some long durations
             found = {
                 page.title: _sheet(page)
                 for page in book.worksheets
@@ -56,13 +61,14 @@ def _sheet(page: Any) -> Sheet:
         left, top, _, bottom = range_boundaries(area.decode())
         merges.setdefault(top, []).append((left - 1, bottom))
     comments: set[int] = set()
+    epoch = page.parent.epoch
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         page.reset_dimensions()
         running: dict[int, tuple[str, int]] = {}  # by column: a merged cell's text and last line
-        for line, values in enumerate(page.iter_rows(values_only=True), 1):
+        for line, row in enumerate(page.iter_rows(), 1):
             # A cell that is only formatted, however far out, does not widen its row.
-            filled = {j: _cell(value) for j, value in enumerate(values) if value is not None}
+            filled = {j: _cell(cell, epoch) for j, cell in enumerate(row) if cell.value is not None}
             filled |= dict.fromkeys(unsaved.get(line, ()), UNSAVED)
             for j, bottom in merges.get(line, ()):
                 running[j] = (filled.get(j, ""), bottom)
@@ -79,7 +85,31 @@ def _sheet(page: Any) -> Sheet:
     return Sheet.of(rows(), comments, unsaved=min(unsaved, default=0), notes=notes)
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, dt.datetime) and value < dt.datetime(1900, 3, 1):
-        value -= dt.datetime(1899, 12, 31)  # Excel's day 1, so a duration of over 24 hours
-    return value.strip() if isinstance(value, str) else Typed.of(value)
+def _cell(cell: Any, epoch: dt.datetime) -> str:
+    value = cell.value
+    if isinstance(value, str):
+        return value.strip()
+    if cell.data_type == "n" and (longest := _longest_duration(cell.number_format)) is not None:
+        from openpyxl.utils.datetime import from_excel
+
+        is_duration = longest == math.inf or value < 0 or 1 <= value < longest
+        try:
+            value = from_excel(value, epoch, timedelta=is_duration)
+        except (OverflowError, ValueError):
+            return "#VALUE!"  # as Excel marks what is no date
+    elif isinstance(value, dt.datetime) and value < dt.datetime(1900, 3, 1):
+        value -= dt.datetime(1899, 12, 31)  # a duration of over 24 hours, saved as a date in text
+    return Typed.of(value)
+
+
+@functools.lru_cache(maxsize=256)
+def _longest_duration(shown_as: str) -> float | None:
+    """The days below which a number in this format is a duration. None if it shows no time."""
+    from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+
+    if not is_date_format(shown_as):
+        return None
+    if is_timedelta_format(shown_as):
+        return math.inf
+    has_year = "y" in re.sub(r'"[^"]*"|\[[^]]*\]|\\.', "", shown_as.lower())
+    return _EARLY_DAYS if has_year else _LONGEST_DAYS

@@ -56,6 +56,8 @@ def _by_names(table: ColumnTable, report: Report) -> Roles | Edges | None:
     if options.layout in records.LAYOUTS:
         return records.LAYOUTS[options.layout](table, report)
     if options.layout == "edges" or (not options.wants_recording and edges.fits(table)):
+        if table.unpaired:
+            raise ValueError(table.unpaired)
         return edges.assign(table, report)
     if options.wants_matrix:
         return None
@@ -109,8 +111,8 @@ def _by_roles(table: ColumnTable, report: Report) -> Roles:
 
 def _check_rows(table: ColumnTable) -> None:
     """Refuse a second header, and a line that does not fit the columns."""
-    if table.misfit:
-        raise ValueError(table.misfit)
+    if table.unpaired or table.misfit:
+        raise ValueError(table.unpaired or table.misfit)
     if named := [column for column in table.columns if column.name and table.from_file]:
         again = np.logical_and.reduce([column.values.to_numpy() == column.name for column in named])
         if again.any() and not all(name.name.isdecimal() for name in named):

@@ -12,6 +12,7 @@ from noisynet_core._reading.cells.labels import NOT_KNOWN
 from noisynet_core._reading.cells.names import RECORDING, role_of
 from noisynet_core._reading.cells.numerals import Style, is_number
 from noisynet_core._reading.cells.table import ColumnTable, Row, Sheet
+from noisynet_core._reading.layouts.pairing import paired_names
 from noisynet_core._reading.options import Options
 from noisynet_core._reading.report import Report
 
@@ -39,9 +40,8 @@ def find_table(whole: Sheet, report: Report) -> ColumnTable:
     if left_out := [line for line in left_out if not header or line != header.line]:
         notes.note(f"Lines left out as titles or notes: {str(left_out[:10])[1:-1]}")
     grid, lines = sheet.grid[start:stop], sheet.lines[start:stop]
-    names, width = header.cells if header else [], int(np.median(sheet.widths[start:stop]))
-    if names and names[0] and len(names) == width - 1 and grid[:, width - 1].all():
-        names = ["", *names]  # R does not name its row names
+    width = int(np.median(sheet.widths[start:stop]))
+    names, unpaired = paired_names(header, grid, width, sheet, notes) if header else ([], "")
     misfit, extra = "", grid[:, max(len(names), width) :].astype(bool).any(axis=1)
     for i in np.flatnonzero(sheet.widths[start : stop - 1] < min(width, 2))[:10]:
         if " " in grid[i, 0] and np.count_nonzero(grid[:, 0] == grid[i, 0]) == 1:
@@ -49,7 +49,7 @@ def find_table(whole: Sheet, report: Report) -> ColumnTable:
     if sheet.separator and 0 < extra.mean() < 0.25:
         misfit = (
             f"line {lines[extra.argmax()]} has more cells than the others; quote a label that "
-            "holds the separator, or name the column"
+            "holds the separator, put a # before a remark, or name the extra column in the header"
         )
     return ColumnTable(
         Row(0, names).padded(grid.shape[1]).cells[: grid.shape[1]],
@@ -60,6 +60,7 @@ def find_table(whole: Sheet, report: Report) -> ColumnTable:
         from_file=True,
         before_blank=np.r_[sheet.after_blank[start + 1 : stop], False],
         misfit=misfit,
+        unpaired=unpaired,
         notes=notes,
     )
 

@@ -174,6 +174,8 @@ def _times_by_name(draft: _Draft) -> None:
     if first and stats.form(first) == "clock":
         dated = [column for column in draft.free if column.role in ("start", "time")]
         draft.take("date", [column for column in dated if stats.form(column) == "date"])
+    if draft.has("date") and draft.has("end") and stats.form(draft.found["end"]) == "clock":
+        draft.take("end date", [c for c in draft.named("end") if stats.form(c) == "date"])
 
 
 def _offset_is_not_end_time(column: Column, draft: _Draft) -> bool:

@@ -7,13 +7,11 @@ from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._chains.stays import Flags
 from noisynet_core._reading.cells import times
 from noisynet_core._reading.cells.names import SECONDS
-from noisynet_core._reading.cells.time_formats import DAY
+from noisynet_core._reading.cells.time_formats import DAY, HOUR
 from noisynet_core._reading.layouts.roles import BOUT_TIMES, Roles
 from noisynet_core._reading.report import Report
 from noisynet_core._reading.results import samples, timeline
 from noisynet_core._reading.results.timeline import DAYLIGHT_SAVING, RowOrder, Timeline
-
-HOUR = 3600.0
 
 
 def in_order(
@@ -76,7 +74,8 @@ def _start_to_end(line: Timeline, roles: Roles, report: Report) -> tuple[Floats,
     next_day = np.zeros(len(length), bool)
     if "clock" in forms and forms <= {"date", "clock"}:
         length %= DAY
-        next_day = (length > DAY / 2) & (end.values % DAY < start.values % DAY)
+        if end.from_midnight is None:  # else the zones rule out a change of the clock
+            next_day = (length > DAY / 2) & (end.values % DAY < start.values % DAY)
     length = times.tidy(length, np.nan_to_num(np.maximum(start.values, end.values)))
     moved = np.zeros(len(length))
     if roles.has("duration"):

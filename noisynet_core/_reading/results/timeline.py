@@ -1,5 +1,6 @@
 """Putting the columns of times on one scale, settling what they left open, and ordering rows."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from noisynet_core._reading.report import Report
 
 DAYLIGHT_SAVING = "if the clock changed for daylight saving, give each time its offset from UTC"
 JITTER = 0.4  # the share of a step by which a sample may be early or late
+_RANGE = re.compile(r"\d:\d\d ?[-–] ?\d\d?:\d")
 _SERIAL_DAYS = ((32_000, 55_000), (726_000, 749_000))  # 1988 to 2050, in Excel and in MATLAB
 
 
@@ -53,7 +55,7 @@ def parsed(column: Column, report: Report) -> Times:
 
 
 def read(roles: Roles, report: Report) -> Timeline:
-    timed = [role for role in (*BOUT_TIMES, "time", "date") if roles.has(role)]
+    timed = [role for role in (*BOUT_TIMES, "time", "date", "end date") if roles.has(role)]
     when = {role: parsed(roles[role], report) for role in timed}
     if not when:
         return Timeline({}, None, None, report.options.step)
@@ -138,9 +140,15 @@ def _dated(when: dict[str, Times], record: Ints, dayfirst: bool | None) -> dict[
             when[role] = found._replace(values=found.by_dayfirst[dayfirst])
     dates, role = when.pop("date", None), "start" if "start" in when else "time"
     if dates and when[role].form == "clock":
-        values = times.on_dates(when[role].values, dates.values, record)
+        values = times.on_dates(_from_midnight(when[role]), dates.values, record)
         when[role] = dates._replace(values=values)
+    if dates := when.pop("end date", None):
+        when["end"] = dates._replace(values=dates.values + _from_midnight(when["end"]))
     return when
+
+
+def _from_midnight(clock: Times) -> Floats:
+    return clock.values if clock.from_midnight is None else clock.from_midnight
 
 
 def _day_or_month_first(when: dict[str, Times], roles: Roles, report: Report) -> dict[str, Times]:
@@ -188,10 +196,14 @@ def not_a_time(roles: Roles, role: str, unread: Flags, wanted: str = "a time") -
     row, column = unread.argmax(), roles[role]
     if role in ("start", "time") and roles.has("date") and np.isfinite(column.times.values[row]):
         column, wanted = roles["date"], "a date"
+    if role == "end" and roles.has("end date") and np.isfinite(column.times.values[row]):
+        column, wanted = roles["end date"], "a date"
     example = f" like {column.cell(unread.argmin())}"
     if unread.all():
         usual = "1:30:00 or 90 min" if role == "duration" else "2024-01-31 23:45:00 or 23:45"
         example = f"; write it as a plain number, or in a form such as {usual}"
+        if _RANGE.search(column.cell(row)):
+            example = "; if it is a range, split it into two columns called start and end"
     return f"{column.at(row)} in {column} is not {wanted}{example}"
 
 
