@@ -217,7 +217,9 @@ def _check_rates(matrix: Matrix, leaving: Floats, turn: str) -> None:
     if not values.diagonal().any():
         return
     sums = values.sum(axis=1)
-    good = np.abs(sums) <= np.clip(_rounding(values), LEAST_SLACK * leaving, 0.05 * leaving)
+    # Slow rates are judged by their figures, which begin after many decimals.
+    unit = 10.0 ** np.clip(np.floor(np.log10(np.abs(values).max())), -300, 0)
+    good = np.abs(sums) <= np.clip(unit * _rounding(values / unit), LEAST_SLACK * leaving, 0.05 * leaving)
     if not good.all():
         by_column = (np.abs(values.sum(axis=0)) <= ROUNDING * np.abs(values.diagonal())).all()
         hint = f". The columns sum to 0: {turn}" if by_column else ""

@@ -60,12 +60,12 @@ def _well_filled(tables: list[Floats]) -> bool:
 def _p_by_drawing(tables: list[Floats], draws: int) -> float:
     from scipy.stats import random_table
 
-    # Seeded by the data, so that one itinerary always gives one p-value.
-    rng = np.random.default_rng([int((table**2).sum()) for table in tables])
+    # Seeded by the data and sorted, so that they give one p-value in any order of the nodes.
+    rng = np.random.default_rng(sorted(int((table**2).sum()) for table in tables))
     total = np.zeros(draws)
-    for table in tables:
-        law, expected = random_table(table.sum(1), table.sum(0)), _expected(table)
-        for part in np.array_split(total, min(draws, 1 + table.size // 1000)):
+    for rows, columns in sorted((sorted(table.sum(1)), sorted(table.sum(0))) for table in tables):
+        law, expected = random_table(rows, columns), np.outer(rows, columns) / sum(rows)
+        for part in np.array_split(total, min(draws, 1 + expected.size // 1000)):
             part += _pearson(law.rvs(len(part), method="patefield", random_state=rng), expected)
     return float(1 + (total >= _statistic(tables) - 1e-9).sum()) / (1 + draws)
 

@@ -18,6 +18,7 @@ from noisynet_core._design.phases.observed import ObservedState, Visits
 from noisynet_core._engine.hidden_markov import forward_backward
 
 _MOST_VISITS, _BLOCK = 30_000, 250  # a longer recording is sampled, in blocks
+_JUST_UNDER = 1 - 1e-12  # on a grid a length may lie midway between edges, in any unit of time
 
 
 class Likelihood:
@@ -36,7 +37,7 @@ class Likelihood:
         for state, seen in data.states.items():
             visits = Visits.of(other, state, data.step) if other else seen.visits
             ends = np.r_[0, edges[state]]
-            nearest = np.searchsorted((ends[1:] + ends[:-1]) / 2, visits.length)
+            nearest = np.searchsorted((ends[1:] + ends[:-1]) / 2, visits.length * _JUST_UNDER)
             interval = np.searchsorted(self.edges[state], visits.length)
             outcome[visits.place] = np.where(visits.cut, outlasted + nearest, interval)
         every = 1 if other else max(1, len(recording) / _MOST_VISITS)

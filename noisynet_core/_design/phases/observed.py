@@ -126,8 +126,12 @@ class ObservedState:
     def times(self) -> Floats:
         """Where distributions are compared: either side of the data's values, on its own grid."""
         values = self.quantiles(np.r_[np.linspace(0, 1, 500), 1 - np.geomspace(1e-5, 0.01, 40)])
-        times = values[:, None] + (self.step or 1e-6 * values[:, None]) * np.array([-0.5, 0.5])
-        return np.unique(times[times > self.step])
+        sides = np.array([-0.5, 0.5])
+        if not self.step:
+            return np.unique(values[:, None] + 1e-6 * values[:, None] * sides)
+        # In whole steps, rounding cannot part the time after one value from that before the next.
+        steps = np.unique(np.round(values / self.step)[:, None] + sides)
+        return steps[steps > 1] * self.step
 
     @cached_property
     def survival(self) -> Floats:
