@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from noisynet_core._base.checks import Floats, Ints, frozen, number, numbers
 from noisynet_core._base.display import Shown, Table, with_error
 from noisynet_core._chains.matrices import ROUNDING, from_array, interpret
-from noisynet_core._chains.notes import Notes
+from noisynet_core._chains.notes import Notes, options_of
 from noisynet_core._chains.states import by_label, check_size, checked_states, coded, new_names
 from noisynet_core._chains.stays import StayRows, estimate, report_gaps
 
@@ -246,9 +246,11 @@ def _from_matrix(
     if not nested and not (isinstance(matrix, np.ndarray) and matrix.ndim == 2):
         from noisynet_core import read_chain  # only the reader knows files, tables and graphs
 
-        return read_chain(matrix, kind=kind, states=states, step=step)
+        with options_of("read_chain"):
+            return read_chain(matrix, kind=kind, states=states, step=step)
     notes = Notes()
-    fields = interpret(from_array(matrix, kind), kind, step, notes)
+    with options_of("read_chain"):
+        fields = interpret(from_array(matrix, kind), kind, step, notes)
     fields["states"] = new_names(fields["states"], states)
     return MarkovChain(**fields, notes=notes.issue())
 

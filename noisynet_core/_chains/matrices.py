@@ -200,6 +200,8 @@ def _scale(matrix: Matrix, kind: str | None, turn: str, notes: Notes) -> str:
     row = int(good.argmin())
     if by_column:
         hint = f"The columns sum to {total}: if each is a source, {turn}"
+    elif kind == "jumps":
+        hint = "Divide its jump probabilities by their sum"
     elif abs(sums.sum() - 1) <= ROUNDING and sums.max() < 0.99:
         hint = f"The whole matrix sums to 1; to normalise each row use {option(kind='counts')}"
     elif sums[row] == 0:
@@ -207,8 +209,10 @@ def _scale(matrix: Matrix, kind: str | None, turn: str, notes: Notes) -> str:
     else:
         hint = (
             f"{matrix.not_counts if whole else ''}Correct it, or use {option(kind='counts')} "
-            f"to normalise every row, or {option(kind='rates')} if these are rates"
+            "to normalise every row"
         )
+        if not values.diagonal().any():
+            hint += f", or {option(kind='rates')} if these are rates"
     raise matrix.fault(row, f"sums to {sums[row]:.6g}, not {total}. {hint}")
 
 
@@ -219,7 +223,9 @@ def _check_rates(matrix: Matrix, leaving: Floats, turn: str) -> None:
     sums = values.sum(axis=1)
     # Slow rates are judged by their figures, which begin after many decimals.
     unit = 10.0 ** np.clip(np.floor(np.log10(np.abs(values).max())), -300, 0)
-    good = np.abs(sums) <= np.clip(unit * _rounding(values / unit), LEAST_SLACK * leaving, 0.05 * leaving)
+    good = np.abs(sums) <= np.clip(
+        unit * _rounding(values / unit), LEAST_SLACK * leaving, 0.05 * leaving
+    )
     if not good.all():
         by_column = (np.abs(values.sum(axis=0)) <= ROUNDING * np.abs(values.diagonal())).all()
         hint = f". The columns sum to 0: {turn}" if by_column else ""

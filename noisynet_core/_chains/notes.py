@@ -5,7 +5,8 @@ import re
 import shlex
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import FrameType
@@ -48,6 +49,17 @@ def warn(notes: Iterable[str]) -> None:
     for note in notes:
         if note.startswith(DOUBT):
             warnings.warn(printable(note.removeprefix(DOUBT)), stacklevel=level)
+
+
+@contextmanager
+def options_of(reader: str) -> Iterator[None]:
+    """Say who takes the options that a refusal offers, since the function called does not."""
+    try:
+        yield
+    except ValueError as error:
+        if "(--" not in str(error):
+            raise
+        raise ValueError(f"{str(error).rstrip('.')}. For such options, use {reader}") from None
 
 
 def option(**choices: object) -> str:

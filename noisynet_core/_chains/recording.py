@@ -96,12 +96,13 @@ class Recording(Shown):
         notes: Iterable[str] = (),
     ) -> None:
         labels = checked_states(states)
-        records, rows = _rows(len(labels), state, duration, record, cut)
+        records, rows, given_at = _rows(len(labels), state, duration, record, cut)
         stays = rows.merged()
         instant = (stays.duration == 0) & ~stays.cut
         if instant.any():
-            i = instant.argmax()
-            raise ValueError(f"stay {i}, in {labels[stays.state[i]]!r}, takes no time; remove it")
+            i = given_at[_a_row_of_each_stay(rows)[instant.argmax()]]
+            label = labels[stays.state[instant.argmax()]]
+            raise ValueError(f"stay {i}, in {label!r}, takes no time; remove it")
         if step is not None or sampled:
             step = number("step", step, above=0)
         fields = {name: frozen(array) for name, array in stays._asdict().items()}
@@ -307,8 +308,8 @@ class Recording(Shown):
 
 def _rows(
     states: int, state: Any, duration: Any, record: Any, cut: Any
-) -> tuple[tuple[Hashable, ...], StayRows]:
-    """The records' labels, and the checked arrays with each record's rows together."""
+) -> tuple[tuple[Hashable, ...], StayRows, Ints]:
+    """The records' labels, the checked rows with each record's together, and their first places."""
     indexes = [a.index for a in (state, duration, record, cut) if isinstance(a, pd.Series)]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise ValueError("the Series are labelled differently; give them one index, or use arrays")
@@ -330,7 +331,14 @@ def _rows(
     codes, labels = pd.factorize(record, use_na_sentinel=False)
     order = np.argsort(codes, kind="stable")
     rows = (codes, state.astype(np.int64), duration, cut.astype(bool))
-    return tuple(labels.tolist()), StayRows(*(array[order] for array in rows))
+    return tuple(labels.tolist()), StayRows(*(array[order] for array in rows)), order
+
+
+def _a_row_of_each_stay(rows: StayRows) -> Ints:
+    """The middle one of the rows that are merged into each stay."""
+    places = np.arange(len(rows.state), dtype=np.float64)
+    total, count = (rows._replace(duration=x).merged().duration for x in (places, 0 * places + 1))
+    return (total // count).astype(np.int64)
 
 
 def _as_text(label: Hashable) -> str:

@@ -72,7 +72,7 @@ class Problem:
             f"the mean residence time of state {slow!r} is {ratio:.3g} "
             f"times that of state {quick!r}, and the noise that the quick state needs would trap "
             f"the path in the slow one. Treat {slow!r} as absorbing, or merge {quick!r} into "
-            "another state"
+            "another state; and so on, until the times span four decades or fewer"
         )
 
     def network(self, eta: Floats) -> Network:

@@ -11,6 +11,7 @@ import numpy as np
 from noisynet_core._base import checks
 from noisynet_core._base.blas import one_blas_thread
 from noisynet_core._base.checks import Seed
+from noisynet_core._chains.notes import options_of
 from noisynet_core._chains.recording import Recording
 from noisynet_core._design.phases.data import Data
 from noisynet_core._design.phases.grid import checked_step
@@ -130,9 +131,11 @@ def realise(
     }
     if means:
         _refuse(distance_tolerance=distance_tolerance, memory_tolerance=memory_tolerance, step=step)
+        with options_of("read_chain, and pass its result to realise"):
+            target = as_chain(chain)
         with one_blas_thread():
             design = design_chain(
-                as_chain(chain),
+                target,
                 nu=nu,
                 probability_tolerance=asked.probability,
                 residence_tolerance=asked.residence,
@@ -142,7 +145,8 @@ def realise(
         raise ValueError(f"match={match!r} chooses each node's nu, so leave out nu={nu:g}")
     else:
         step = None if step is None else checks.number("step", step, above=0)
-        recording = chain if isinstance(chain, Recording) else as_recording(chain, step=step)
+        with options_of("read_recording, and pass its result to realise"):
+            recording = chain if isinstance(chain, Recording) else as_recording(chain, step=step)
         data = Data(recording, checked_step(recording, step), asked, match == "sequences")
         with one_blas_thread():
             design = design_recording(data, **settings)

@@ -32,7 +32,7 @@ from noisynet_core._networks.network import Network
 MOST_EDGES = 2000
 _PASSES = 2.0  # the whole search, in multiples of one verification
 _ATTEMPTS = 3
-_FEWEST = 400  # visits a node
+_FEWEST, _USUAL_SAMPLE = 400, 34_000  # visits a node; the second for the default tolerances
 _SHORT_SEARCH = 16  # a target that cannot be met gets samples smaller by this factor
 
 
@@ -62,11 +62,15 @@ def design_chain(
     problem, executor = _problem(chain, nu, shares, eta_p, dt, threads), as_executor(executor)
     tolerances, model = (probability_tolerance, residence_tolerance), NodeModel(problem)
     least = max(3.4 / tolerances[0] ** 2, 12.5 / tolerances[1] ** 2, _FEWEST)
+    is_scale_given = time_scale is not None
     _refuse_if_endless(
-        problem, problem.stays * (time_scale or USUAL_STAY / problem.stays.min()), least
+        problem,
+        problem.stays * (time_scale or USUAL_STAY / problem.stays.min()),
+        least,
+        is_scale_given,
     )
     guess, scale, advice = _first_guess(model, time_scale, rng)
-    _refuse_if_endless(problem, guess.stays, least)
+    _refuse_if_endless(problem, guess.stays, least, is_scale_given)
     n = _sample_size(problem, guess.stays, least)
     target = verifying.Target(problem, problem.stays * scale, *tolerances)
     cone = _cone(problem, guess.stays, problem.network(np.exp(guess.log_eta)))
@@ -114,7 +118,7 @@ def rough_network(
 ) -> Network:
     """A network good to about a tenth, from the first two models alone. It is not verified."""
     problem = _problem(chain, nu, shares, eta_p, dt, threads)
-    _refuse_if_endless(problem, problem.stays * time_scale, _FEWEST)
+    _refuse_if_endless(problem, problem.stays * time_scale, _FEWEST, is_scale_given=True)
     model = NodeModel(problem)
     guess = _first_guess(model, time_scale, rng)[0]
     sampler = Sampler(problem, model.passage, rng, executor=as_executor(executor))
@@ -163,15 +167,20 @@ def _steps(problem: Problem, stays: Floats) -> Floats:
     return passages + stays / stepping.resting_steps(network, problem.step)[problem.active]
 
 
-def _refuse_if_endless(problem: Problem, stays: Floats, n: float) -> None:
+def _refuse_if_endless(problem: Problem, stays: Floats, n: float, is_scale_given: bool) -> None:
     steps = _steps(problem, stays)
-    node = steps.argmax()
+    node, remedy = steps.argmax(), "Treat that state as absorbing."
+    quickest = _steps(problem, stays * min(USUAL_STAY / stays.min(), 1)).max()
+    if is_scale_given and _PASSES * n * quickest < effort.MOST_STEPS:
+        remedy = "Use a smaller time_scale, or treat that state as absorbing."
+    elif _PASSES * _USUAL_SAMPLE * steps[node] < effort.MOST_STEPS:
+        remedy = "Use the default tolerances, or treat that state as absorbing."
     effort.refuse_if_endless(
         float(np.log(stays[node])),
         _PASSES * n,
         stays[node] / steps[node],
         f"at state {problem.chain.states[problem.active[node]]!r}",
-        "Use a smaller time_scale or wider tolerances, or treat that state as absorbing.",
+        remedy,
     )
     if (-problem.nu * stays).max() > DEEPEST:
         cone = _cone(problem, stays, problem.network(np.zeros(len(problem.probabilities))))

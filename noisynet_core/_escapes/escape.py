@@ -12,7 +12,7 @@ from noisynet_core._base.checks import Floats, Seed, count, number, numbers, sam
 from noisynet_core._escapes.exact import OutOfRangeError, cumulants
 from noisynet_core._escapes.exact.law import Law, escape_law
 from noisynet_core._escapes.exact.values import diffusion, each, exp_or_warn, times
-from noisynet_core._escapes.pace import check_step
+from noisynet_core._escapes.pace import check_escape_step
 from noisynet_core._escapes.potential import Diffusion, is_full
 from noisynet_core._escapes.simulation import Exits, simulate_exits
 
@@ -399,7 +399,7 @@ class Escape:
             potential=self.potential,
             coupling=0.0,
             n=n,
-            step=check_step(dt if boundary_correction or dt is not None else 0.01, step_scale),
+            step=check_escape_step(dt, step_scale, boundary_correction, 0.01),
             max_time=max_time,
             rng=rng,
             threads=threads,

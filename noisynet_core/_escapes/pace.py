@@ -36,6 +36,15 @@ def check_step(dt: float | None, step_scale: float) -> Step:
     return Step(checks.number("dt", dt, above=0))
 
 
+def check_escape_step(dt: float | None, step_scale: float, corrected: bool, plain: float) -> Step:
+    """As `check_step`. With no boundary correction the step is fixed, by default at ``plain``."""
+    if corrected:
+        return check_step(dt, step_scale)
+    if step_scale != 1:
+        raise ValueError("boundary_correction=False takes fixed steps, so leave out step_scale")
+    return check_step(plain if dt is None else dt, step_scale)
+
+
 def describe(dt: float, step_scale: float | None) -> str:
     return f"dt = {dt:g}" if step_scale is None else f"adaptive time steps from {dt:.2g}"
 

@@ -16,7 +16,7 @@ from noisynet_core._escapes.exact.coupled import solve_coupled
 from noisynet_core._escapes.exact.cumulants import log_mean
 from noisynet_core._escapes.exact.independent import solve_independent
 from noisynet_core._escapes.exact.values import diffusion
-from noisynet_core._escapes.pace import check_step
+from noisynet_core._escapes.pace import check_escape_step
 from noisynet_core._escapes.potential import Diffusion
 from noisynet_core._escapes.simulation import Exits, simulate_exits
 
@@ -230,7 +230,7 @@ class Race:
             potential="full",
             coupling=self.coupling,
             n=n,
-            step=check_step(dt if boundary_correction or dt is not None else 0.05, step_scale),
+            step=check_escape_step(dt, step_scale, boundary_correction, 0.05),
             max_time=max_time,
             rng=rng,
             threads=threads,

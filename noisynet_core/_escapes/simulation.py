@@ -26,6 +26,7 @@ from noisynet_core._engine import normals, race
 from noisynet_core._escapes import effort, pace, steps
 
 OVERSHOOT = 0.5825971579390107  # -ζ(1/2)/√(2π): a Gaussian walk's mean overshoot, in steps
+_PREDICTED_LOG_TIME, _PREDICTED_NU = 220.0, 0.39  # safely within what Network.predict takes
 BYTES_PER_PATH = 22  # its time, side and exit, and one more number while statistics are found
 
 
@@ -111,9 +112,11 @@ class Exits(Shown):
 
     def _can_estimate(self, what: str) -> bool:
         if self.unfinished:
+            remedy = "Raise max_time"
+            if _is_solvable(int(np.count_nonzero(self.eta)), self.coupling, self.a):
+                remedy += ", or use the exact Escape.mean() or Race.solve()"
             warnings.warn(
-                f"no estimate of the {what}: {self._describe_unfinished()}. Raise max_time, "
-                "or use the exact Escape.mean() or Race.solve()",
+                f"no estimate of the {what}: {self._describe_unfinished()}. {remedy}",
                 RuntimeWarning,
                 stacklevel=3,
             )
@@ -135,18 +138,22 @@ class Exits(Shown):
         return Table(title, list(columns), list(zip(*columns.values(), strict=True)), [note])
 
 
+def _is_solvable(exits: int, coupling: float, a: float) -> bool:
+    return exits == 1 or (exits > 1 and not coupling) or (exits == 2 and a <= 1)
+
+
 def _remedy(settings: steps.EscapeSettings, log_time: float) -> str:
     """What would answer the question that an endless run was meant to."""
-    exits = np.count_nonzero(settings.eta)
+    exits = int(np.count_nonzero(settings.eta))
     if not exits:
         advice = "Give an exit some noise."
     elif log_time > effort.LOG_LONGEST:
         advice = "The exact solver log_mean_escape_time gives the logarithm of each exit's mean."
     elif len(settings.eta) == 1:
         advice = "Use the exact solver, mean_escape_time or Escape.mean."
-    elif not settings.coupling or exits == 1 or (exits == 2 and settings.a <= 1):
+    elif _is_solvable(exits, settings.coupling, settings.a):
         advice = "Use the exact solver, Race.solve."
-    elif settings.a <= 1:
+    elif settings.a <= 1 and log_time < _PREDICTED_LOG_TIME and settings.nu.max() < _PREDICTED_NU:
         advice = "Use Network.predict, on a node with these exits and C equal to the coupling."
     else:
         advice = "Raise eta, or lower nu or a."

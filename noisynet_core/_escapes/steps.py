@@ -111,7 +111,9 @@ def check_fixed_step(model: EscapeSettings, dt: float, corrected: bool) -> None:
     fine = min(resolving, 0.01 / (_bias_rate(model) + 1e-99))
     steepest, distance = model.nu[np.abs(model.nu).argmax()], model.a - abs(model.x0)
     where = f"nu={steepest:g}, eta={model.eta.max():g} and a threshold {distance:g} away"
-    remedy = f"leave dt out, or use dt={0.9 * fine:.2g} or less"
+    remedy = f"use dt={0.9 * fine:.2g} or less"
+    if corrected:  # the plain method has a fixed step even by default
+        remedy = f"leave dt out, or {remedy}"
     if dt > 25 * resolving:
         raise ValueError(f"dt={dt:g} is too long for {where}; {remedy}")
     if dt > fine * (1 + 1e-9):

@@ -66,7 +66,8 @@ def visit_frequencies(run: Jumps) -> tuple[Floats, Floats]:
         if _connected(run.network._ends[0], run.network._ends[1], n):
             warnings.warn(
                 "these visits do not link every node to every other, so the visit frequencies "
-                "depend on where the paths began; simulate more visits",
+                "depend on where the paths began; simulate more visits, or give the rarest jumps "
+                "more noise",
                 RuntimeWarning,
                 stacklevel=3,
             )
@@ -86,6 +87,8 @@ def word_probability(run: Jumps, letters: list[int]) -> tuple[float, float]:
     first, jumps = letters[0], len(letters) - 1
     if not jumps:
         return float(shares[first]), float(standard_error(pulls[:, first]))
+    if not run.visits[first] and first not in run.network._ends[0]:  # nothing follows absorption
+        return 0.0, 0.0
     opening = np.flatnonzero(run.source[: max(len(run.source) - jumps + 1, 0)] == first)
     ending = opening + jumps - 1
     whole = run.path[opening] == run.path[ending]

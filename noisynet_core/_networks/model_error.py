@@ -15,14 +15,14 @@ from noisynet_core._networks.stepping import rms_distance_from_node
 _WORTH_A_NOTE = 0.02  # a relative error in a residence time
 _LARGEST_NU, _LARGEST_ETA = 0.1, 0.15
 _TESTED = {"A": (0.1, 2), "C": (0, 8), "D": (4, 25), "E/D": (0.3, 1.2), "F": (0.25, 10)}
-_REMEDY = "use itinerary to check"
+_LONGEST_TO_CHECK = 1e8  # a residence time that an itinerary still reaches in minutes
 
 
 def _untested_constants(network: Equations) -> list[str]:
     values = network._constants | {"E/D": network.E / network.D}
     return [
         f"{name}={values[name]:.3g} is outside the range from {low:g} to {high:g} in which the "
-        f"model was tested, and it may be far off; {_REMEDY}"
+        f"model was tested, and it may be far off"
         for name, (low, high) in _TESTED.items()
         if not low <= values[name] <= high
     ]
@@ -51,7 +51,7 @@ def doubts_about_model(
     """For each node that can be left, the reasons why its predicted values may be off."""
     everywhere, (source, target) = _untested_constants(network), network._ends
     if network.eta.max() > _LARGEST_ETA or 2.5 * rms_distance_from_node(network) > tolerance:
-        everywhere.append(f"the noise is too high for the model, or for the tolerance; {_REMEDY}")
+        everywhere.append("the noise is too high for the model, or for the tolerance")
     n, chance = len(network.nodes), matrix[source, target]
     nu = np.bincount(source, chance * network.nu, n)
     by_shift = _error_in_shift(network) * np.bincount(source, chance * response_to_nu(network), n)
@@ -61,13 +61,18 @@ def doubts_about_model(
         if _error_in_start(network, max(-nu[node], 0)) > _WORTH_A_NOTE * mean[node]:
             doubts[node].append(
                 "the visits are so short (through high noise, a large |nu| or another C) that the "
-                f"overlap of the passage and the race may change them by over 2%; {_REMEDY}"
+                "overlap of the passage and the race may change them by over 2%"
             )
         if by_shift[node] > _WORTH_A_NOTE:
             doubts[node].append(
                 "the other edges' noise is high enough to change the residence time by over 2% "
-                f"more than is allowed for; {_REMEDY}"
+                "more than is allowed for"
             )
         if nu[node] > _LARGEST_NU:
-            doubts[node].append(f"nu is above {_LARGEST_NU:g}, where the model is rough; {_REMEDY}")
-    return doubts
+            doubts[node].append(f"nu is above {_LARGEST_NU:g}, where the model is rough")
+    remedy = "use itinerary to check"
+    if mean[list(doubts)].max(initial=0) > _LONGEST_TO_CHECK:
+        remedy = (
+            "to check the model, compare it with itinerary at a noise that gives shorter visits"
+        )
+    return {node: [f"{doubt}; {remedy}" for doubt in listed] for node, listed in doubts.items()}

@@ -25,6 +25,7 @@ from noisynet_core._networks.remainders import remainders_of
 
 _SHORTEST = 0.05  # with the paper's constants
 _MIXING = 10.0
+_RARE_KICK = 30.0  # the square of a deviation that even a long run seldom passes, over its mean
 _FAINT = 1e-4  # any higher noise hides what the midpoint rule leaves of an edge's last use
 _SLOWEST_RATE = 1e-11  # a growth rate is a difference of numbers near 1, good to 1e-16
 
@@ -126,15 +127,30 @@ def explaining_blow_up(network: Equations, step: Step, largest_input: float = 0)
         yield
     except BlowUp:
         name, value = ("step_scale", step.scale) if step.dt is None else ("dt", step.dt)
-        if largest_input:
-            raise ValueError(
-                f"the simulation blew up under inputs of up to {largest_input:g}; use weaker "
-                f"inputs, or a shorter fixed step such as dt={(step.dt or 0.05) / 10:g}"
-            ) from None
+        cause = (
+            f"nu={network.nu.min():g}, eta={network.eta.max():g} and eta_p={network.eta_p:g}"
+            + (f", under inputs of up to {largest_input:g}" if largest_input else "")
+        )
+        dt = min(_stable_step(network, largest_input), (step.dt or _SHORTEST) / 4)
+        remedy = f"Use dt={dt:.2g} or less" + (", with no step_scale" if step.scale != 1 else "")
         raise ValueError(
-            f"the simulation blew up: {name}={value:g} is too long for nu={network.nu.min():g} and "
-            f"eta={network.eta.max():g}. Try {name}={value / 4:g}"
+            f"the simulation blew up: {name}={value:g} is too long for {cause}. {remedy}"
         ) from None
+
+
+def _stable_step(network: Equations, largest_input: float) -> float:
+    """A fixed step that is short beside the drift's rates, wherever a path may be driven.
+
+    Far out, the drifts are about y⁵ and D p⁵. They balance growth, an input or the noise's kicks.
+    """
+    p_squared = max(1, (_RARE_KICK * network.eta_p**2 / min(network.D, network.F)) ** (1 / 3))
+    y_fourth = max(
+        (1 + network.A + abs(network.nu).max()) * p_squared,
+        largest_input**0.8,
+        (_RARE_KICK * network.eta.max() ** 2) ** (2 / 3),
+    )
+    coupling = max(network.C, network.E * math.sqrt(p_squared)) * math.sqrt(y_fourth)
+    return 0.1 / max(5 * y_fourth, 3 * max(network.D, network.F) * p_squared**2, 2 * coupling)
 
 
 def edge_order(network: Equations) -> Ints:

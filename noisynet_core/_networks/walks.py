@@ -24,6 +24,7 @@ from noisynet_core._networks.remainders import remainders_of
 from noisynet_core._networks.settling import COPIES_WHILE_SETTLING, settled
 
 _LONGEST_STAY = 1e12
+_USUAL_RADIUS, _JITTERS_IN_A_BALL = 0.5, 4  # a ball narrower than so many jitters misses visits
 _PATIENCE = 1000  # a visit this many times the longest expected means that a path is lost
 
 
@@ -47,7 +48,7 @@ def simulate_itinerary(
         max(1, epochs / len(seen)),
         steps[slowest],
         f"at node {network.nodes[slowest]!r}",
-        remedy_for_long_stays(network, log_stays[slowest]),
+        remedy_for_long_stays(network, slowest),
         "epochs",
     )
     check_room_for_epochs(epochs, COPIES_WHILE_SETTLING if remainders_of(network).nodes.size else 1)
@@ -58,11 +59,22 @@ def simulate_itinerary(
     if result.off_graph:
         warnings.warn(
             f"{result.off_graph} of {epochs} jumps follow no edge of the graph, so visits were "
-            f"missed; use a tolerance above {tolerance:g}, less noise or shorter steps",
+            f"missed; {_remedy_for_missed_visits(network, tolerance)}",
             RuntimeWarning,
             stacklevel=3,
         )
     return result
+
+
+def _remedy_for_missed_visits(network: Equations, tolerance: float) -> str:
+    if (
+        max(tolerance, _JITTERS_IN_A_BALL * stepping.rms_distance_from_node(network))
+        < _USUAL_RADIUS
+    ):
+        return f"use tolerance={_USUAL_RADIUS}, or less noise"
+    if tolerance < _USUAL_RADIUS:
+        return f"use tolerance={_USUAL_RADIUS} and less noise"
+    return "use less noise"
 
 
 def settled_walks(
@@ -124,15 +136,17 @@ def run_walks(
     if tolerance < (distance := stepping.rms_distance_from_node(network)):
         raise ValueError(
             f"tolerance={tolerance:g} is less than the noise's own jitter, {distance:.2g}, so "
-            "visits would go unseen; use a larger tolerance (0.5 is usual) or less noise"
+            f"visits would go unseen; {_remedy_for_missed_visits(network, tolerance)}"
         )
     rates = stepping.pace_of(network, step.scale, tolerance) if step.dt is None else None
-    longest = rough_log_stays(network)[_reachable(network, starts)].max()
+    log_stays, seen = rough_log_stays(network), _reachable(network, starts)
+    slowest = seen[log_stays[seen].argmax()]
+    longest = log_stays[slowest]
     if rates and longest > math.log(_LONGEST_STAY):
         raise ValueError(
             f"a residence time of about {effort.power_of_ten(longest)} depends on rates that "
             f"double precision cannot resolve; the limit is {_LONGEST_STAY:g}. "
-            + remedy_for_long_stays(network, longest)
+            + remedy_for_long_stays(network, slowest)
         )
     patience, clock_unit = _PATIENCE * math.exp(min(longest, 50)), step.dt or 1.0
     field, lead_in = stepping.field_of(network, step), _lead_ins(network, starts, unvisited)
@@ -158,7 +172,7 @@ def run_walks(
             raise ValueError(
                 f"a path came within tolerance={tolerance:g} of no new node for a time of "
                 f"{patience:.3g}, far beyond any expected residence time. Look at a trajectory; a "
-                "larger tolerance, a smaller nu or the default constants may restore the network"
+                "larger tolerance, a nu nearer 0 or the default constants may restore the network"
             )
 
     with stepping.explaining_blow_up(network, step), progress(len(job.source), "visit") as bar:

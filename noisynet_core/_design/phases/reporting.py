@@ -74,8 +74,9 @@ def shortfalls(data: Data, found: Verification, beyond_reach: set[int], scale: f
             )
         else:
             advice = (
-                "No nodes were found that give this; none can give visits of a fixed length. If "
-                "the states were scored on a grid, give its step. Otherwise widen the tolerances."
+                "No nodes were found that give this. If the states were scored on a grid, give its "
+                "step. Otherwise widen the tolerances; or use match='means' for visits of a fixed "
+                "length, which no nodes can give."
             )
         lines.append(f"{each.title} misses: {each.faults(z)}. {advice}")
     return lines

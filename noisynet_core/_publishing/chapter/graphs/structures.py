@@ -93,7 +93,8 @@ def _label(value: Any) -> str:
     if str(value) in ("True", "False", "None"):
         raise ValueError(
             f"a label arrived as {value}, which is how YAML reads on, off, yes, no and null; "
-            "put it in quotes, or write the edge with an arrow, as on->off"
+            "put those in quotes, or write the edge with an arrow, as on->off. A node that is "
+            f"really called {value} needs the arrow"
         )
     if not isinstance(value, str | int) or text.ARROW.search(str(value)):
         raise ValueError(f"{value!r} is not a node's label; {_FORMS}")
