@@ -222,7 +222,7 @@ class Network(Equations, Shown):
         Parameters
         ----------
         epochs : int
-            The number of visits, up to 200 million.
+            The number of visits: up to 200 million, if they fit in memory at about 34 bytes each.
         dt : float, optional
             A fixed time step for the Euler–Maruyama method, below 0.08 with the paper's constants.
             By default the time steps are adaptive, with a bias under 1%.
