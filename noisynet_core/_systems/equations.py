@@ -11,17 +11,17 @@ import numpy as np
 
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats
+from noisynet_core._base.display import as_text
 from noisynet_core._engine import runge_kutta
 from noisynet_core._itineraries.nodes import GivenNodes
+from noisynet_core._systems.failures import finding_the_cause
 from noisynet_core._tracing.lane_function import LaneFunction, lane_function
-from noisynet_core._tracing.program import COMPARISONS
+from noisynet_core._tracing.originals import flat_result, wrong_count
+from noisynet_core._tracing.program import STEPS
 
 Function = Callable[[Floats], Any]
-DRIFT_HAS_CHANGED = (
-    "the drift no longer gives the values that it gave when the System was made; "
-    "make a new System after changing a variable that the drift reads"
-)
 _NAMES_OF_TIME = ("t", "time", "_", "_t")
+_POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,34 +30,32 @@ class BoundedDrift:
 
     velocity: LaneFunction  # below a bound, it is its own mirror image
     lower: Floats  # -inf where there is no bound
-    probes: Floats  # some states, and the velocities there when the system was made
-    probe_velocities: Floats
 
     @property
     def may_jump(self) -> bool:
         """Whether the drift may be discontinuous, which makes a step's error fall more slowly."""
         program = self.velocity.program
-        jumps = {"floor", "arctan2", *COMPARISONS}
+        jumps = {"arctan2", *STEPS}
         return program is None or any(name in jumps for name, _ in program.operations)
 
     def model(
         self, stack: ExitStack, viewer: LaneFunction | None, eta: Floats, lanes: int
     ) -> runge_kutta.Model:
-        """The equations as the engine takes them, which serve until the stack is closed."""
-        # A traced drift keeps the values that it was made with, but an untraced one cannot.
-        if self.velocity.program is None and not np.array_equal(
-            self.velocity(self.probes), self.probe_velocities, equal_nan=True
-        ):
-            raise ValueError(DRIFT_HAS_CHANGED)
-        drift = stack.enter_context(self.velocity.callee())
-        seen = stack.enter_context(viewer.callee()) if viewer else runge_kutta.NO_FUNCTION
+        """The equations as the engine takes them, which serve until the stack is closed.
+
+        A blow-up that leaves the stack is traced to the user's own exception, if there was one.
+        """
+        originals = self.velocity.originals + (viewer.originals if viewer else ())
+        casualties = stack.enter_context(finding_the_cause(originals))
+        drift, seen = stack.enter_context(self.velocity.callee(casualties)), runge_kutta.NO_FUNCTION
+        if viewer:  # a noise-free search may cross a place where no view is defined, and go on
+            seen = stack.enter_context(viewer.callee(casualties, ends_paths=bool(eta.any())))
         return runge_kutta.new_model(drift, seen, eta, self.lower, lanes)
 
 
 def compiled(drift: Function, lower: Floats, probes: Floats) -> BoundedDrift:
     """The record of a checked drift, which is traced if it can be."""
-    velocity = lane_function(mirrored(drift, lower), probes)
-    return BoundedDrift(velocity, lower, probes[:4], velocity(probes[:4]))
+    return BoundedDrift(lane_function(mirrored(drift, lower), probes, "drift"), lower)
 
 
 def read_bounds(lower: Any, size: int) -> Floats:
@@ -110,31 +108,63 @@ def _bound(
     signature = _signature(function)
     if signature is None:
         return functools.partial(function, **own)
-    positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
     needed = [
         name
         for name, argument in signature.parameters.items()
-        if argument.kind in positional and argument.default is argument.empty
-        if name not in own
+        if argument.kind in _POSITIONAL and argument.default is argument.empty
     ]
-    if len(needed) > 1 and (needed[0] in _NAMES_OF_TIME or needed[1] in _NAMES_OF_TIME):
-        order = "0, x" if needed[0] in _NAMES_OF_TIME else "x, 0"
-        extra = ", **parameters" if own or needed[2:] else ""
-        name = getattr(function, "__name__", "f").replace("<lambda>", "f")
+    takes = f"the {what} takes ({', '.join(needed)})"
+    if len(needed) > 1 and needed[0] in (f"d{needed[1]}", f"d{needed[1]}dt"):
         raise TypeError(
-            f"the {what} takes ({', '.join(needed)}), but must be a function of the state alone; "
-            f"pass lambda x{extra}: {name}({order}{extra}). If it does depend on the time, add a "
-            "variable whose drift is 1 and whose noise is 0"
+            f"{takes}, and so seems to store its result in {needed[0]}; leave out that and "
+            f"any time, begin with {needed[0]} = np.zeros(len({needed[1]})), and return {needed[0]}"
+        )
+    times = [name for name in needed if name in _NAMES_OF_TIME and name not in own]
+    if len(needed) > 1 and (times or needed[0] in _NAMES_OF_TIME):
+        raise TypeError(
+            f"{takes}, but must be a function of the state alone; pass "
+            f"{_at_time_zero(function, signature, (times or needed)[0], parameters)}. If it does "
+            "depend on the time, add a variable whose drift is 1 and whose noise is 0, and give "
+            "regions as the nodes"
         )
     try:
         signature.bind(None, **own)
     except TypeError as error:
+        remedy = "Give each argument after the state in parameters, and nothing else"
+        missing = [name for name in needed[1:] if name not in own]
+        for time in needed[:1] + missing[:2] if missing else ():
+            remedy += f"; if {time} is the time, pass "
+            remedy += _at_time_zero(function, signature, time, parameters)
         raise TypeError(
             f"the {what} cannot be called with the state and the parameters: {error}. It takes "
-            f"{signature}, and parameters has {list(parameters)}. Name each further argument in "
-            "parameters; if one is the time, pass lambda x: f(0, x) or lambda x: f(x, 0)"
+            f"{signature}, and parameters has {list(parameters)}. {remedy}"
         ) from None
     return functools.partial(function, **own)
+
+
+def _at_time_zero(
+    function: Any, signature: inspect.Signature, time: str, parameters: Mapping[str, Any]
+) -> str:
+    """A lambda that calls a function with 0 for one argument, and any parameters that it lacks."""
+    state = next(name for name in signature.parameters if name != time)
+    x = state if "x" in signature.parameters else "x"
+    takes, passes, lacking = [x], [], []
+    for name, argument in signature.parameters.items():
+        is_needed = argument.default is argument.empty
+        if name in (time, state):
+            passes.append("0" if name == time else x)
+        elif argument.kind == argument.VAR_KEYWORD:
+            takes.append(f"**{name}")
+            passes.append(f"**{name}")
+        elif argument.kind != argument.VAR_POSITIONAL and (is_needed or name in parameters):
+            takes.append(name)
+            passes.append(name if is_needed and argument.kind in _POSITIONAL else f"{name}={name}")
+            if name not in parameters:
+                lacking.append(name)
+    name = getattr(function, "__name__", "")
+    name = name if name.isidentifier() and not inspect.ismethod(function) else "f"
+    text = f"lambda {', '.join(takes)}: {name}({', '.join(passes)})"
+    return f"{text}, with {' and '.join(lacking)} in parameters" if lacking else text
 
 
 def reflected(states: Floats, lower: Floats) -> Floats:
@@ -155,7 +185,12 @@ def _mirrored(x: Floats, drift: Function, lower: Floats) -> Any:
     bounded = np.flatnonzero(np.isfinite(lower))
     height, sign = x[bounded] - lower[bounded], np.ones_like(x)
     x[bounded], sign[bounded] = lower[bounded] + abs(height), np.where(height < 0, -1.0, 1.0)
-    return sign * drift(x)
+    velocity = drift(x)
+    if velocity is None:
+        return None
+    if np.size(velocity) != len(x):  # or NumPy would copy one number to every variable
+        raise wrong_count("drift", np.size(velocity), len(x))
+    return sign * np.ravel(velocity)
 
 
 def refuse_randomness(drift: Function, states: Floats) -> None:
@@ -186,31 +221,29 @@ def checked_values(name: str, function: Function, places: Sequence[str], states:
         with np.errstate(all="ignore"):
             try:
                 values = _as_numbers(name, function(state.copy()))
-            except (IndexError, ArithmeticError) as error:
+            except IndexError as error:
                 raise ValueError(
                     f"the {name} fails at {place}, which has {len(state)} coordinates: "
                     f"{type(error).__name__}: {error}"
                 ) from error
+            except Exception as error:
+                error.add_note(f"The {name} failed at {place}, which is {as_text(state)}.")
+                raise
         if not np.isfinite(values).all():
             raise ValueError(
                 f"the {name} at {place} is {values}; it must be finite there. "
                 "Look for 0/0, or the logarithm or root of a negative number"
             )
         rows.append(values)
+        if len(values) != len(rows[0]):
+            raise wrong_count(name, len(values), len(rows[0]))
     return np.array(rows)
 
 
 def _as_numbers(name: str, result: Any) -> Floats:
-    if result is None:
-        raise TypeError(f"the {name} returned None; it must return its result, not store it")
-    try:
-        if np.iscomplexobj(result):
-            raise TypeError
-        values = np.array(result, np.float64, ndmin=1)
-    except (TypeError, ValueError):
-        raise TypeError(f"the {name} must return real numbers, got {result!r:.200}") from None
-    if values.ndim > 1:
+    values = flat_result(name, result)
+    if np.ndim(result) > 1:
         raise ValueError(
-            f"the {name} returned the shape {values.shape}; return a flat list or array"
+            f"the {name} returned the shape {np.shape(result)}; return a flat list or array"
         )
     return values

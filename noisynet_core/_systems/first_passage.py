@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._base.running import progress
-from noisynet_core._engine import crossings, normals, passages
+from noisynet_core._engine import normals, passages
 from noisynet_core._engine.passages import Arrivals
 from noisynet_core._escapes import effort
 from noisynet_core._escapes.pace import Step
@@ -91,6 +91,7 @@ def simulate_passages(
 ) -> Passages:
     """``System.first_passage``."""
     nodes, paths, step = landmarks.dynamics.nodes, setting.paths, setting.step
+    running.check_functions(landmarks.dynamics, setting.starts)
     radii = nodes.radii(setting.tolerance)
     course = Course(setting.starts[:1024], radii, setting.stops, setting.inputs)
     chatter = ""
@@ -192,8 +193,11 @@ class _Runner(NamedTuple):
         stops, starts = setting.stops.astype(np.int64), np.array(setting.starts)
         job = passages.PassageJob(paths, starts, origin, stops, times, values, longest, key)
         threads, blocks = running.threads_and_blocks(self.survey.dynamics, setting.threads)
-        with running.lanes_for(self.survey, h, paths) as new_lanes, progress(paths, "path") as bar:
-            arrivals = passages.run(job, new_lanes, self._watch(h), threads, bar.update, blocks)
+        with (
+            running.lanes_for(self.survey, h, paths, self._watch(h)) as (new_lanes, watch),
+            progress(paths, "path") as bar,
+        ):
+            arrivals = passages.run(job, new_lanes, watch, threads, bar.update, blocks)
         ended = _Ended(arrivals, np.full(paths, np.inf), np.full(paths, -1))
         has_stopped = setting.stops[arrivals.node]
         ended.times[arrivals.path[has_stopped]] = arrivals.time[has_stopped]
@@ -218,10 +222,8 @@ class _Runner(NamedTuple):
         if self.survey.course.deadline == math.inf:
             known = math.inf if earlier is None else earlier.times.max()
             longest = step_check.longest_allowed(self.survey, known)
-        try:
-            return self.run(size, h, normals.new_key(np.random.default_rng(seed)), longest)
-        except (running.BlownUp, crossings.Overdue):
-            return None
+        key = normals.new_key(np.random.default_rng(seed))
+        return running.unless_too_long(lambda: self.run(size, h, key, longest))
 
     def compare(self, first: _Ended, second: _Ended) -> comparing.Differences:
         """How two runs differ in where and when they stop, and in the time after a first entry."""

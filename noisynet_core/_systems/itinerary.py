@@ -37,6 +37,7 @@ def simulate_itinerary(
     """``System.itinerary``, with a checked step, and any ``notes`` on its arguments."""
     epochs = checks.count("epochs", epochs, at_most=effort.MOST_RESULTS)
     threads, key = thread_count(threads), normals.new_key(checks.generator(rng))
+    running.check_functions(plan.landmarks.dynamics)
     if obstacle := obstacle_to(plan):
         raise obstacle
     first = None if start is None else first_node(graph, start, np.flatnonzero(plan.leavable))
@@ -55,7 +56,7 @@ def simulate_itinerary(
     return finished_itinerary(graph, run.job, dt=h, tolerance=plan.tolerance, notes=tuple(notes))
 
 
-def obstacle_to(plan: WalkPlan) -> ValueError | None:
+def obstacle_to(plan: WalkPlan) -> Exception | None:
     """The reason why there can be no itinerary, if there is one."""
     landmarks = plan.landmarks
     nodes = landmarks.dynamics.nodes
@@ -77,7 +78,7 @@ def obstacle_to(plan: WalkPlan) -> ValueError | None:
     unreached = [j for j in nodes.regions if not survey.reached[j]]
     has_visits = (plan.leavable & survey.reached).any()
     if survey.blow_up is not None and (unreached or not has_visits):
-        return running.blow_up_error("in a pilot run", survey.blow_up, survey.terrain.h)
+        return running.pilots_blow_up(survey, survey.blow_up)
     if unreached:
         return _unreached_error(plan, unreached, "no pilot path reached")
     if not has_visits:

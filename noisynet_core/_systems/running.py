@@ -1,7 +1,7 @@
 """What an itinerary and a first passage share: lanes to run in, and the ways to fail."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
@@ -15,31 +15,101 @@ from noisynet_core._engine.simd import LANES
 from noisynet_core._escapes.pace import Step
 from noisynet_core._itineraries.nodes import NOWHERE
 from noisynet_core._systems.dynamics import Dynamics
+from noisynet_core._systems.failures import BlownUp, cause_of, may_be_the_step
 from noisynet_core._systems.survey import climbing
 from noisynet_core._systems.survey.logbook import Logbook
 from noisynet_core._systems.survey.pilots import Pilots
 from noisynet_core._systems.survey.surveying import Survey, patience
+from noisynet_core._tracing.lane_function import LaneFunction
+from noisynet_core._tracing.originals import Original
 
 T = TypeVar("T")
 Thread = tuple[crossings.Stepping, walk.Walkers]
+Watch = Callable[[Any, walk.Walkers], None]
 
 _LONG = 1 << 20  # steps after which a path of a small system is suspected of being stuck
 _ENDLESS = 15  # times as many, after which it is held to be even if some variable still drifts
 _RETRIES = 2  # with half the step, after a blow-up
-
-
-class BlownUp(ValueError):
-    """A path left the range of the numbers."""
+_CHECKED = 32  # states of a run at which the compiled functions are held to the user's
+_MOST_NOTED = 16  # slices of a run from whose states those are chosen
+_LOST_NOISE = (
+    "The noise is lost in rounding errors there; raise eta, or shift the variables so that those "
+    "that must grow are 0 there"
+)
 
 
 class Stuck(ValueError):
     """A path will never get where it must."""
 
 
+def check_functions(
+    dynamics: Dynamics, states: Floats | None = None, are_reached: bool = True
+) -> None:
+    """Hold a system to the functions that the user gave, at a few of some states of its paths.
+
+    A function that runs in Python must not have changed. A compiled one must give the user's
+    values, unless those have changed since it was traced. If paths have reached the states, an
+    exception that the user's function raises at one is raised.
+    """
+    size = len(dynamics.equations.lower)
+    states = _a_few(np.reshape([] if states is None else states, (-1, size)))
+    for original, machine_code in _functions_of(dynamics):
+        original.refuse_change()
+        if len(states) and original.program is not None:
+            original.check(states, machine_code(states) if machine_code else None, are_reached)
+
+
+def refuse_changes(dynamics: Dynamics, replaced: Container[str] = ()) -> None:
+    """Refuse to make a system like this one if it would get other values for some globals.
+
+    ``replaced`` names the arguments of ``System`` that the new one does not take from this.
+    """
+    view = dynamics.nodes.view
+    kept = {
+        "drift": dynamics.equations.velocity.originals,
+        "view": view.originals if view else (),
+        "nodes": tuple(region.original for region in dynamics.nodes.regions.values()),
+    }
+    for argument, originals in kept.items():
+        for original in () if argument in replaced else originals:
+            if error := original.change():
+                raise error
+
+
+def _functions_of(dynamics: Dynamics) -> list[tuple[Original, LaneFunction | None]]:
+    compiled = [each for each in (dynamics.equations.velocity, dynamics.nodes.view) if each]
+    return [
+        *((original, each) for each in compiled for original in each.originals),
+        *((region.original, None) for region in dynamics.nodes.regions.values()),
+    ]
+
+
+def _a_few(states: Floats) -> Floats:
+    """The states at which some variables are most extreme, and others spread among the rest."""
+    if len(states) > _CHECKED:
+        some = states[:, :: 1 + 4 * states.shape[1] // _CHECKED].T
+        extremes = [row for each in some for row in (each.argmin(), each.argmax())]
+        spread = np.linspace(0, len(states) - 1, _CHECKED - len(extremes)).astype(int)
+        states = states[sorted({*extremes, *spread})]
+    return states[np.isfinite(states).all(axis=1)]
+
+
 @contextmanager
-def lanes_for(survey: Survey, h: float, paths: int) -> Iterator[Callable[[], Thread]]:
-    """A maker of each thread's lanes. Their failures leave the block as errors that say where."""
-    dynamics, made = survey.dynamics, list[Thread]()
+def lanes_for(
+    survey: Survey, h: float, paths: int, watch: Watch
+) -> Iterator[tuple[Callable[[], Thread], Watch]]:
+    """A maker of each thread's lanes, and the watch to give them.
+
+    Their failures leave the block as errors that say where. At its end, the compiled functions are
+    checked at states that the paths reached.
+    """
+    dynamics, made, reached = survey.dynamics, list[Thread](), list[Floats]()
+
+    def noting_watch(stepper: Any, walkers: walk.Walkers) -> None:
+        if len(reached) < _MOST_NOTED:
+            reached.append(walkers.x.T[walkers.path != scheduling.IDLE])
+        watch(stepper, walkers)
+
     with ExitStack() as stack:
         model = stack.enter_context(dynamics.model(survey.terrain.levels, min(LANES, paths)))
         whole_step = runge_kutta.NO_FUNCTION
@@ -55,7 +125,7 @@ def lanes_for(survey: Survey, h: float, paths: int) -> Iterator[Callable[[], Thr
             return thread
 
         try:
-            yield new_lanes
+            yield new_lanes, noting_watch
         except scheduling.BlowUp:
             raise _blow_up(survey, made, h) from None
         except crossings.InTwoNodes:
@@ -65,6 +135,10 @@ def lanes_for(survey: Survey, h: float, paths: int) -> Iterator[Callable[[], Thr
                 f"at dt={h:g} a path never came to a node at which its visits could begin; give "
                 "an x0 or a start from which it does, or leave dt out"
             ) from None
+    if reached:
+        check_functions(dynamics, np.vstack(reached))
+        if sum(map(len, reached)) < _CHECKED:  # a short run, whose lanes have since gone on alone
+            check_functions(dynamics, made[0][1].x.T[:paths], are_reached=False)
 
 
 def threads_and_blocks(dynamics: Dynamics, threads: int) -> tuple[int, int]:
@@ -82,16 +156,38 @@ def with_retries(run: Callable[[float], T], default: float, step: Step) -> tuple
     for _ in range(0 if step.dt else _RETRIES):
         try:
             return run(h), h
-        except BlownUp:
+        except Exception as error:
+            if not may_be_the_step(error):
+                raise
             h /= 2
     return run(h), h
 
 
+def unless_too_long(run: Callable[[], T]) -> T | None:
+    """The result of a pilot run; None if it fails in a way that too long a step may explain."""
+    try:
+        return run()
+    except Exception as error:
+        if isinstance(error, crossings.Overdue) or may_be_the_step(error):
+            return None
+        raise
+
+
 def blow_up_error(when: str, state: Floats, h: float) -> BlownUp:
-    return BlownUp(
+    """Raised inside ``Dynamics.model``, this becomes the user's own exception if there was one."""
+    error = BlownUp(
         f"a path blew up, or met a drift of NaN, {when}; it was last seen at {as_text(state)}. "
-        f"If a variable must not be negative, give lower=0. Otherwise try a dt below {h:.2g}"
+        f"If a variable must not be negative, give lower=0. Otherwise try dt={h / 10:.2g} or less"
     )
+    error.last_seen = state.copy()
+    return error
+
+
+def pilots_blow_up(survey: Survey, state: Floats) -> Exception:
+    """Why the pilots were lost, however short their steps."""
+    originals = [original for original, _ in _functions_of(survey.dynamics)]
+    blow_up = blow_up_error("in a pilot run", state, survey.terrain.h)
+    return cause_of(blow_up, originals) or blow_up
 
 
 def _after(survey: Survey, node: int) -> str:
@@ -122,7 +218,7 @@ def stuck_watch(
     goals: Callable[[int], NDArray[np.bool_]],
     remedy: str,
     holds: NDArray[np.bool_],
-) -> Callable[[Any, walk.Walkers], None]:
+) -> Watch:
     """A watch that raises an error if a path cannot get from its node to any of that one's goals.
 
     A long wait alone proves nothing, so pilots are sent out from where the path is. ``holds`` marks
@@ -140,9 +236,12 @@ def stuck_watch(
         state, node = walkers.x[:, lane].copy(), int(walkers.node[lane])
         wanted = goals(node) | (holds & (np.arange(len(holds)) == node))
         if _is_stuck(survey, state, wanted, is_overdue=clock[lane] > _ENDLESS * first_look):
+            kicks = survey.dynamics.noise.amplitudes * h**0.5
+            is_rounded_away = ((kicks > 0) & (kicks < 2 * np.spacing(abs(state)))).any()
             raise Stuck(
                 f"a path is stuck {_after(survey, node)}: after a time of {clock[lane]:.3g} it is "
-                f"now at {as_text(state)}, and pilot paths from there get no further. {remedy}"
+                f"now at {as_text(state)}, and pilot paths from there get no further. "
+                + (_LOST_NOISE if is_rounded_away else remedy)
             )
 
     return watch

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._base.running import progress
-from noisynet_core._engine import crossings, normals, walk
+from noisynet_core._engine import normals, walk
 from noisynet_core._engine.simd import LANES
 from noisynet_core._engine.system_stepper import SystemStepper
 from noisynet_core._systems import comparing, running
@@ -73,7 +73,7 @@ class Walker(NamedTuple):
         settings = (starts.state, starts.first_node, ends, stops_on_arrival, no_overlap, longest)
         threads, blocks = running.threads_and_blocks(survey.dynamics, self.threads)
         with (
-            running.lanes_for(survey, h, len(quotas)) as new_lanes,
+            running.lanes_for(survey, h, len(quotas), self._watch(h)) as (new_lanes, watch),
             progress(len(job.source), "visit") as bar,
         ):
 
@@ -81,7 +81,7 @@ class Walker(NamedTuple):
                 lanes, walkers = new_lanes()
                 return SystemStepper(lanes, *settings, np.zeros((2, LANES), np.int64)), walkers
 
-            walk.run(job, new_stepper, self._watch(h), threads, bar.update, blocks)
+            walk.run(job, new_stepper, watch, threads, bar.update, blocks)
         return Walked(job, ends)
 
     def to_the_border(self) -> "Walker":
@@ -94,11 +94,8 @@ class Walker(NamedTuple):
         self, starts: Starts, quotas: Ints, h: float, seed: list[int], longest: float
     ) -> Walked | None:
         """A pilot run; None if it fails in a way that too long a step may explain."""
-        try:
-            key = normals.new_key(np.random.default_rng(seed))
-            return self.run(starts, quotas, h, key, longest=longest)
-        except (running.BlownUp, crossings.Overdue):
-            return None
+        key = normals.new_key(np.random.default_rng(seed))
+        return running.unless_too_long(lambda: self.run(starts, quotas, h, key, longest=longest))
 
     def _watch(self, h: float) -> Callable[[Any, walk.Walkers], None]:
         radius, count = self.survey.terrain.radii.max(), len(self.leavable)

@@ -40,6 +40,16 @@ def names_in(code: types.CodeType) -> set[str]:
     return {name for part in codes_in(code) for name in part.co_names}
 
 
+@functools.lru_cache(maxsize=256)
+def catches_errors(code: types.CodeType) -> bool:
+    """Whether some code has an ``except`` clause, or suppresses errors."""
+    pairs = itertools.pairwise(step.opname for step in dis.get_instructions(code))
+    bare = ("PUSH_EXC_INFO", "POP_TOP")
+    return "suppress" in code.co_names or any(
+        pair == bare or "CHECK_EXC_MATCH" in pair for pair in pairs
+    )
+
+
 def with_blocks(function: types.FunctionType) -> types.CodeType:
     """The function's code with its blocks marked, or as it is if its source cannot be had."""
     code = function.__code__

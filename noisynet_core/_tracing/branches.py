@@ -1,6 +1,7 @@
 """Running some code once for each way through its branches, and joining the outcomes."""
 
 import itertools
+import math
 import sys
 from collections import Counter
 from collections.abc import Callable, Hashable
@@ -49,8 +50,8 @@ class Cases(NamedTuple):
 class BranchingTape(Tape):
     """A tape that answers ``if``. All the ways write on it, and so share their operations."""
 
-    def __init__(self, allows_complex: bool) -> None:
-        super().__init__(allows_complex)
+    def __init__(self, has_stand_ins: bool) -> None:
+        super().__init__(has_stand_ins)
         self.is_exhausted = False
         self._work = 0.0
         self._is_repeating = False
@@ -121,7 +122,8 @@ class BranchingTape(Tape):
 
     def whole_number_of(self, position: int) -> int:
         """Each value that the line can take is a way of its own."""
-        *others, last = sorted(set(self._values_of(position, {}).values))
+        values = self._values_of(position, {}).values
+        *others, last = sorted({value for value in values if not math.isnan(value)})
         if not all(value.is_integer() for value in (*others, last)):
             self.refuse("it rounds a variable to a Python integer; use np.floor")
         return int(next((value for value in others if Symbol(self, position) == value), last))

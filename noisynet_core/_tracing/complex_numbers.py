@@ -1,4 +1,7 @@
-"""Complex arithmetic in terms of real and imaginary parts, each a symbol or a number."""
+"""Complex arithmetic in terms of real and imaginary parts, each a symbol or a number.
+
+As in NumPy, a real number is given an imaginary part of 0, which is then multiplied like any other.
+"""
 
 import functools
 import math
@@ -7,12 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-
-class _Zero(float):
-    """A part that is absent, as opposed to a parameter that happens to be 0. It costs nothing."""
-
-
-_ZERO = _Zero()
+from noisynet_core._tracing.composites import is_short_product
 
 
 class ComplexParts(NamedTuple):
@@ -20,56 +18,59 @@ class ComplexParts(NamedTuple):
 
     real: Any
     imag: Any
+    axis: str = ""  # "real" or "imaginary", if the other part can be nothing but 0 or NaN
     phase: Any = None
 
 
 def parts_of(value: Any) -> ComplexParts:
     """The parts of a number, or of a real symbol."""
     if isinstance(value, complex | np.complexfloating):
-        return ComplexParts(value.real or _ZERO, value.imag)
-    return ComplexParts(value, _ZERO)
+        return ComplexParts(value.real, value.imag, "" if value.real else "imaginary")
+    return ComplexParts(value, 0.0, "real")
 
 
-def _plus(a: Any, b: Any) -> Any:
-    if a is _ZERO or b is _ZERO:
-        return b if a is _ZERO else a
-    return a + b
+def _add(z: ComplexParts, w: ComplexParts) -> ComplexParts:
+    return ComplexParts(z.real + w.real, z.imag + w.imag, z.axis if z.axis == w.axis else "")
 
 
-def _times(a: Any, b: Any) -> Any:
-    return _ZERO if a is _ZERO or b is _ZERO else a * b
+def _negative(z: ComplexParts) -> ComplexParts:
+    return ComplexParts(-z.real, -z.imag, z.axis)
 
 
-def _minus(a: Any, b: Any) -> Any:
-    if b is _ZERO:
-        return a
-    return -b if a is _ZERO else a - b
+def _axis_of_product(z: ComplexParts, w: ComplexParts) -> str:
+    if z.axis and w.axis:
+        return "real" if z.axis == w.axis else "imaginary"
+    return ""
 
 
 def _multiply(z: ComplexParts, w: ComplexParts) -> ComplexParts:
-    real = _minus(_times(z.real, w.real), _times(z.imag, w.imag))
-    return ComplexParts(real, _plus(_times(z.real, w.imag), _times(z.imag, w.real)))
+    real, imag = z.real * w.real - z.imag * w.imag, z.real * w.imag + z.imag * w.real
+    return ComplexParts(real, imag, _axis_of_product(z, w))
 
 
-def _conjugate(z: ComplexParts) -> ComplexParts:
-    return ComplexParts(z.real, _minus(_ZERO, z.imag))
-
-
-def _squared_size(z: ComplexParts) -> Any:
-    return _plus(_times(z.real, z.real), _times(z.imag, z.imag))
+def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
+    if isinstance(condition, bool | np.bool_):
+        return if_true if condition else if_false
+    chosen = np.where(condition, if_true, if_false)
+    return chosen.item() if isinstance(chosen, np.ndarray) else chosen
 
 
 def _divide(z: ComplexParts, w: ComplexParts) -> ComplexParts:
-    if w.imag is _ZERO:
-        return ComplexParts(np.divide(z.real, w.real), np.divide(z.imag, w.real))
-    return _divide(_multiply(z, _conjugate(w)), ComplexParts(_squared_size(w), _ZERO))
+    """Smith's method, which NumPy uses. It squares nothing, so it seldom overflows."""
+    is_wide = w.axis == "real" or abs(w.real) >= abs(w.imag)
+    large, small = _choose(is_wide, w.real, w.imag), _choose(is_wide, w.imag, w.real)
+    first, second = _choose(is_wide, z.real, z.imag), _choose(is_wide, z.imag, z.real)
+    ratio = 0.0 if w.axis == "real" else np.divide(small, _choose(large == 0, 1.0, large))
+    scale = np.divide(1.0, large + small * ratio)
+    imag = _choose(is_wide, 1.0, -1.0) * (second - first * ratio)
+    return ComplexParts((first + second * ratio) * scale, imag * scale, _axis_of_product(z, w))
 
 
 def _exp(z: ComplexParts) -> ComplexParts:
-    turn = ComplexParts(np.cos(z.imag), np.sin(z.imag))
-    if z.real is not _ZERO:
-        turn = _multiply(parts_of(np.exp(z.real)), turn)
-    return turn._replace(phase=z.imag)
+    if z.axis == "imaginary":
+        return ComplexParts(np.cos(z.imag) + z.real, np.sin(z.imag) + z.real, phase=z.imag)
+    size = np.exp(z.real)
+    return ComplexParts(size * np.cos(z.imag), size * np.sin(z.imag))
 
 
 def _angle(z: ComplexParts) -> Any:
@@ -79,39 +80,37 @@ def _angle(z: ComplexParts) -> Any:
 
 
 def _log(z: ComplexParts) -> ComplexParts:
-    return ComplexParts(np.log(_squared_size(z)) / 2, _angle(z))
+    return ComplexParts(np.log(np.hypot(z.real, z.imag)), np.arctan2(z.imag, z.real))
 
 
 def _power(z: ComplexParts, k: ComplexParts) -> ComplexParts:
-    if k.imag is _ZERO and isinstance(k.real, int | float | np.number) and k.real in range(-16, 17):
+    if k.axis == "real" and is_short_product(k.real):
         product = functools.reduce(_multiply, [z] * abs(int(k.real)) or [parts_of(1.0)])
         return product if k.real >= 0 else _divide(parts_of(1.0), product)
-    return _exp(_multiply(k, _log(z)))
+    at_zero = _choose(k.real > 0, 0.0, math.nan)
+    return _where(z, _exp(_multiply(k, _log(z))), ComplexParts(at_zero, at_zero))
 
 
 def _where(condition: ComplexParts, z: ComplexParts, w: ComplexParts) -> ComplexParts:
-    holds = condition.real if condition.imag is _ZERO else _squared_size(condition)
-    real, imag = (np.where(holds, a, b) for a, b in zip(z[:2], w[:2], strict=True))
-    return ComplexParts(
-        *(part.item() if isinstance(part, np.ndarray) else part for part in (real, imag))
-    )
+    holds = condition.real if condition.axis == "real" else np.logical_or(*condition[:2])
+    return ComplexParts(_choose(holds, z.real, w.real), _choose(holds, z.imag, w.imag))
 
 
 RULES: dict[str, Callable[..., Any]] = {
-    "add": lambda z, w: ComplexParts(_plus(z.real, w.real), _plus(z.imag, w.imag)),
-    "subtract": lambda z, w: ComplexParts(_minus(z.real, w.real), _minus(z.imag, w.imag)),
-    "negative": lambda z: ComplexParts(_minus(_ZERO, z.real), _minus(_ZERO, z.imag)),
+    "add": _add,
+    "subtract": lambda z, w: _add(z, _negative(w)),
+    "negative": _negative,
     "positive": lambda z: z,
     "multiply": _multiply,
     "square": lambda z: _multiply(z, z),
     "divide": _divide,
     "power": _power,
-    "conjugate": _conjugate,
+    "conjugate": lambda z: ComplexParts(z.real, -z.imag, z.axis),
     "exp": _exp,
     "log": _log,
     "where": _where,
     "real": lambda z: z.real,
     "imag": lambda z: z.imag,
-    "absolute": lambda z: np.sqrt(_squared_size(z)),
+    "absolute": lambda z: np.hypot(z.real, z.imag),
     "angle": _angle,
 }

@@ -12,6 +12,7 @@ import numpy as np
 from noisynet_core._base.checks import Floats
 from noisynet_core._engine.runge_kutta import HEIGHT, INCREMENT, SHARE, WEIGHT
 from noisynet_core._tracing.lane_function import LaneFunction, composite
+from noisynet_core._tracing.symbols import python_extreme
 
 _LONGEST = 250  # operations in the four stages and the levels; more do not fit in the registers
 
@@ -35,5 +36,5 @@ def _step(drift: LaneFunction, levels: LaneFunction, lower: Floats, block: Any) 
     mean_slope = (slopes[0] + slopes[3]) * WEIGHT[0] + (slopes[1] + slopes[2]) * WEIGHT[1]
     moved = x + increment + mean_slope * h
     for i in np.flatnonzero(np.isfinite(lower)):
-        moved[i] = np.maximum(moved[i], 2 * lower[i] - moved[i])
+        moved[i] = python_extreme("max", moved[i], 2 * lower[i] - moved[i])
     return np.concatenate([levels.at(moved), moved])

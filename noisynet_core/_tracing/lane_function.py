@@ -1,23 +1,53 @@
 """A function of the state in the form that the engine calls: compiled if it can be."""
 
 import ctypes
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from noisynet_core._base.checks import Floats
+from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._engine import interrupts
 from noisynet_core._engine.runge_kutta import Callee, evaluate
 from noisynet_core._engine.simd import LANES
 from noisynet_core._tracing.machine_code import compile_program
-from noisynet_core._tracing.program import Program
+from noisynet_core._tracing.originals import (
+    Failures,
+    Original,
+    examined,
+    flat_result,
+    met_at,
+    tried,
+)
+from noisynet_core._tracing.program import Program, rounded_as_in_numpy
 from noisynet_core._tracing.symbols import Symbol, SymbolArray, Untraceable, as_objects
-from noisynet_core._tracing.tracing import trace
+from noisynet_core._tracing.tracing import trace_own
 
 _Signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_int64)
+
+
+@dataclass
+class Casualties:
+    """The failures of functions in Python from which no later call in the same lane recovered.
+
+    A trial step that fails is taken again, and so leaves none. A path that fails is NaN for good.
+    """
+
+    _latest: dict[tuple[str, int, int], tuple[Floats, str, Exception]] = field(default_factory=dict)
+
+    def note(
+        self, name: str, address: int, lanes: Ints, states: Floats, failures: Failures
+    ) -> None:
+        """Record a call for some lanes of the rows at an address."""
+        for row, lane in enumerate(lanes.tolist() if self._latest or failures else ()):
+            self._latest.pop((name, address, lane), None)
+            if row in failures:
+                self._latest[name, address, lane] = states[row], name, failures[row]
+
+    def last(self) -> Exception | None:
+        return met_at(*next(reversed(self._latest.values()))) if self._latest else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +62,31 @@ class LaneFunction:
     results: int
     program: Program | None = None
     why_slow: str = ""  # why there is no program
+    originals: tuple[Original, ...] = ()  # the user's functions of which it is made
+
+    @property
+    def name(self) -> str:
+        return " or ".join(dict.fromkeys(each.name for each in self.originals)) or "function"
+
+    def strictly(self, states: Floats) -> Floats:
+        """The function at the states of a real path. If it fails at one, its error is raised."""
+        values = self(states)
+        lost = ~np.isfinite(values).all(axis=-1) & np.isfinite(states).all(axis=-1)
+        if self.program is not None:
+            for original in self.originals:
+                original.check(states[lost][:1], None, are_reached=True)
+        else:
+            for failure in tried(self.name, self.function, states[lost][:1], self.results)[
+                1
+            ].values():
+                raise met_at(states[lost][0], self.name, failure)
+        return values
 
     def __call__(self, states: Floats) -> Floats:
-        """The function at each state, for states that lie along the last axis."""
+        """The function at each state along the last axis, with NaN wherever it fails.
+
+        The library's searches may stray from where a function is defined, and must survive that.
+        """
         flat = np.array(states, np.float64, order="C").reshape(-1, self.size)
         values = np.empty((len(flat), self.results))
         x, out = np.zeros((self.size, LANES)), np.zeros((self.results, LANES))
@@ -48,7 +100,7 @@ class LaneFunction:
         On symbols the program is written out again, with the constants that it was traced with.
         """
         if self.program is None:
-            return self._call_python(state[None])[0]
+            return flat_result(self.name, self.function(state.copy()), self.results)
         if state.dtype != object:
             return self(state)
         tape, lines = state[0].tape, list[int]()
@@ -62,45 +114,48 @@ class LaneFunction:
         return as_objects([Symbol(tape, lines[i]) for i in self.program.results]).view(SymbolArray)
 
     @contextmanager
-    def callee(self) -> Iterator[Callee]:
+    def callee(
+        self, casualties: Casualties | None = None, ends_paths: bool = False
+    ) -> Iterator[Callee]:
         """The function for a kernel to call, which it may do until the block ends.
 
-        An exception cannot pass through a kernel. So if an untraced function raises one, its
-        results are NaN from then on, which stops any kernel, and the exception is raised here.
+        An exception cannot pass through a kernel. Where an untraced function raises one, its result
+        is NaN, and the exception is left in ``casualties``. With ``ends_paths`` the state becomes
+        NaN too. After Ctrl-C every result is NaN, which stops any kernel, and it is raised here.
         """
         if self.program is not None:
             code = compile_program(self.program.operations, self.program.results)
             yield Callee(code.address, self.program.constants)
             return
-        failures: list[BaseException] = []
+        for original in self.originals:
+            original.refuse_change(is_thorough=casualties is not None)
+        name, stops = self.name, list[BaseException]()
 
         def on_lanes(x_address: int, out_address: int, _: int, lanes: int) -> None:
             try:
-                out = _rows_at(out_address, self.results)
+                x, out = _rows_at(x_address, self.size), _rows_at(out_address, self.results)
                 out[:] = np.nan
-                if not failures:
-                    states = _rows_at(x_address, self.size).T[:lanes]
-                    out[:, :lanes] = self._call_python(states).T
-            except BaseException as failure:
-                failures.append(failure)
+                if stops:
+                    return
+                if casualties is None:
+                    out[:, :lanes] = tried(name, self.function, x.T[:lanes], self.results)[0].T
+                    return
+                alive = np.flatnonzero(np.isfinite(x[:, :lanes]).all(axis=0))
+                states = x.T[alive]
+                out.T[alive], failures = tried(name, self.function, states, self.results)
+                casualties.note(name, x_address, alive, states, failures)
+                if ends_paths and failures:
+                    x[:, alive[list(failures)]] = np.nan
+            except BaseException as stop:
+                stops.append(stop)
 
         callback = _Signature(on_lanes)
         try:
-            with interrupts.kept_in(failures):
+            with interrupts.kept_in(stops):
                 yield Callee(ctypes.cast(callback, ctypes.c_void_p).value or 0, np.zeros(1))
         finally:
-            if failures:
-                raise failures[0] from None
-
-    def _call_python(self, states: Floats) -> Floats:
-        values = np.empty((len(states), self.results))
-        with np.errstate(all="ignore"):
-            for row, state in enumerate(states.copy()):  # the function may overwrite its argument
-                try:
-                    values[row] = self.function(state)
-                except (ArithmeticError, ValueError):  # math.sqrt(-1) raises where NumPy gives NaN
-                    values[row] = np.nan
-        return values
+            if stops:
+                raise stops[0] from None
 
 
 def _rows_at(address: int, rows: int) -> Floats:
@@ -108,36 +163,30 @@ def _rows_at(address: int, rows: int) -> Floats:
     return np.frombuffer(memory).reshape(rows, LANES)
 
 
-def lane_function(function: Callable[[Floats], Any], probes: Floats) -> LaneFunction:
-    """Trace a function, and check the program against the function at each row of ``probes``."""
-    size, results = probes.shape[1], np.size(function(probes[0].copy()))
-    untraced = LaneFunction(function, size, results)
-    try:
-        program = trace(function, size)
-    except Untraceable as reason:
-        return LaneFunction(function, size, results, why_slow=str(reason))
-    if len(program.results) == results:
-        traced = LaneFunction(function, size, results, program)
-        expected = untraced(probes)
-        # A result near 0 may be a difference of large terms, so its usual size sets the error.
-        sizes = np.where(np.isfinite(expected), abs(expected), 0)
-        margin = 1e-9 * (sizes + np.median(sizes, axis=0))
-        if np.all(
-            (abs(traced(probes) - np.nan_to_num(expected)) <= margin) | ~np.isfinite(expected)
-        ):
-            return traced
-    why = "it gives other values on symbols than on numbers; keep to NumPy's arithmetic on floats"
-    return LaneFunction(function, size, results, why_slow=why)
+def lane_function(
+    function: Callable[[Floats], Any], probes: Floats, name: str = "function"
+) -> LaneFunction:
+    """Trace a function, and check the program against the function at and around ``probes``."""
+    size = probes.shape[1]
+
+    def with_program(program: Program) -> LaneFunction:
+        return LaneFunction(function, size, len(program.results), rounded_as_in_numpy(program))
+
+    original = examined(name, function, probes, lambda program, x: with_program(program)(x))
+    if original.program is None:
+        return LaneFunction(function, size, original.results, None, original.why_slow, (original,))
+    return replace(with_program(original.program), originals=(original,))
 
 
 def composite(
-    function: Callable[[Floats], Any], size: int, results: int, parts: Iterable[LaneFunction]
+    function: Callable[[Floats], Any], size: int, results: int, parts: Sequence[LaneFunction]
 ) -> LaneFunction:
     """One of the library's own functions, which calls ``at`` on each of the user's ``parts``."""
     why_slow = next((part.why_slow for part in parts if part.program is None), "")
+    program, originals = None, tuple(each for part in parts for each in part.originals)
     if not why_slow:
         try:
-            return LaneFunction(function, size, results, trace(function, size))
+            program = trace_own(function, size)
         except Untraceable as reason:
             why_slow = str(reason)
-    return LaneFunction(function, size, results, why_slow=why_slow)
+    return LaneFunction(function, size, results, program, why_slow, originals)

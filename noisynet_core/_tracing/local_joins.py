@@ -16,7 +16,8 @@ import numpy as np
 
 from noisynet_core._tracing.blocks import codes_in, names_in
 from noisynet_core._tracing.branches import BranchingTape, Chooser, Fork
-from noisynet_core._tracing.symbols import SCALARS, SymbolArray, as_objects
+from noisynet_core._tracing.number_types import BOOL
+from noisynet_core._tracing.symbols import SCALARS, SYMBOLS, SymbolArray, as_objects, kind_of
 
 _UNSET = object()  # in place of the value of a variable that has none
 _UNCHANGING = (*SCALARS, str, bytes, range, slice, type(None), np.ufunc, np.dtype, BranchingTape)
@@ -88,6 +89,10 @@ class _Part:
         if a is b:
             return a
         if isinstance(a, SCALARS) and isinstance(b, SCALARS):
+            if (kind_of(a) is BOOL) != (kind_of(b) is BOOL):  # + would have two meanings
+                raise _CannotJoin
+            if not (isinstance(a, SYMBOLS) and isinstance(b, SYMBOLS)):
+                self.tape.has_python_numbers = True
             return self.choose(fork, place, a, b)
         if a is _UNSET or b is _UNSET:  # so that a later use of the variable fails
             return a if fork.is_false_only_for_nan else _UNSET
@@ -130,7 +135,9 @@ def _contents(container: Any) -> Any:
         return [*container, *container.values()]
     if isinstance(container, list):
         return list(container)
-    return container.ravel().tolist() if container.dtype == object else [container.tobytes()]
+    if container.dtype == object:
+        return as_objects(container).ravel().tolist()
+    return [container.tobytes()]
 
 
 def _is_unchanged(container: Any, before: list[Any], after: list[Any]) -> bool:

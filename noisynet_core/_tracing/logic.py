@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 from noisynet_core._tracing.diagrams import LAST, Diagrams, Node, nodes_in
-from noisynet_core._tracing.program import COMPARISONS, Program, lines_needed
+from noisynet_core._tracing.program import COMPARISONS, EXTREMES, MAXIMA, Program, lines_needed
 from noisynet_core._tracing.quantities import Quantities, Quantity, can_cancel
 
 # A value with more cases than this is treated as one quantity, which may jump.
@@ -102,6 +102,9 @@ class Logic:
                 holds = self._choose(self._less(a, b), self.false, holds)
         return self._choose(are_numbers, holds, self.false)
 
+    def _is_number(self, a: Quantity) -> Node:
+        return self._compare("equal", a, a)
+
     def _new_less(self, a: Quantity, b: Quantity) -> Node:
         """Whether a < b, if neither is NaN. Smooth quantities are taken never to be tied."""
         if a is b or (a.is_constant and b.is_constant):
@@ -125,20 +128,27 @@ class Logic:
             if other in side.candidates or (
                 side.candidates and side.is_rough and other.is_constant
             ):
-                first, second = (
+                needs_both = (side.name in MAXIMA) == (side is a)
+                parts = [
                     self._less(each, b) if side is a else self._less(a, each)
                     for each in side.arguments
-                )
-                if (side.name == "maximum") == (side is a):
+                ]
+                for i in EXTREMES[side.name]:
+                    passed_over = self.true if needs_both else self.false
+                    parts[i] = self._choose(
+                        self._is_number(side.arguments[i]), parts[i], passed_over
+                    )
+                first, second = parts
+                if needs_both:
                     return self._choose(first, second, self.false)
                 return self._choose(first, self.true, second)
             if not (other.is_constant and math.isfinite(other.value)):
                 continue
             if side.name == "subtract" and other.value == 0 and side.seam is None:
                 return self._less(*side.arguments[:: 1 if side is a else -1])
-            if side.name == "floor":
+            if unit := _unit_of_floor(side):
                 step = math.ceil(other.value) if side is a else math.floor(other.value) + 1
-                is_below = self._less(side.arguments[0], self.quantities.constant(step))
+                is_below = self._less(side.arguments[0], self.quantities.constant(step * unit))
                 return is_below if side is a else self._not(is_below)
         return None
 
@@ -152,6 +162,17 @@ class Logic:
         if 1e-12 < share < 1 - 1e-12:
             return self._answer("arc", left, right)
         return self.true if share > 0.5 else self.false
+
+
+def _unit_of_floor(side: Quantity) -> float:
+    """The p of u // p, with 1 for floor(u), or else 0."""
+    match side:
+        case Quantity(name="floor"):
+            return 1.0
+        case Quantity(name="floor_divide", arguments=(_, p)):
+            if p.is_constant and 0 < p.value < math.inf:
+                return p.value
+    return 0.0
 
 
 def _has_too_many_cases(diagram: Node) -> bool:

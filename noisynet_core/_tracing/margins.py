@@ -18,7 +18,7 @@ from noisynet_core._tracing.diagrams import Node, nodes_in
 from noisynet_core._tracing.logic import Logic, Question
 from noisynet_core._tracing.program import Operation, Program, evaluate, pruned
 from noisynet_core._tracing.quantities import Quantity
-from noisynet_core._tracing.symbols import Symbol
+from noisynet_core._tracing.symbols import Symbol, python_extreme
 
 _FAR = 1e30  # the margin where no border is in sight
 # A comparison that the pilot paths never changed is taken to change by this share of its size.
@@ -94,10 +94,10 @@ class _Writer:
         return self._found[node]
 
     def _all(self, margins: Iterable[Symbol]) -> Symbol:
-        return _extreme(np.maximum, margins, neutral=self._deep, decisive=self._far)
+        return _extreme("max", margins, neutral=self._deep, decisive=self._far)
 
     def _any(self, margins: Iterable[Symbol]) -> Symbol:
-        return _extreme(np.minimum, margins, neutral=self._far, decisive=self._deep)
+        return _extreme("min", margins, neutral=self._far, decisive=self._deep)
 
     def _new_question(self, question: Question) -> Any:
         left, right = question.left.value, question.right.value
@@ -158,11 +158,12 @@ def _may_jump(logic: Logic) -> bool:
     return False
 
 
-def _extreme(ufunc: Any, margins: Iterable[Symbol], neutral: Symbol, decisive: Symbol) -> Symbol:
+def _extreme(name: str, margins: Iterable[Symbol], neutral: Symbol, decisive: Symbol) -> Symbol:
+    """No margin is NaN, so the quickest kind of minimum or maximum will do."""
     kept = [each for each in margins if each is not neutral]
     if any(each is decisive for each in kept):
         return decisive
-    return functools.reduce(ufunc, kept) if kept else neutral
+    return functools.reduce(functools.partial(python_extreme, name), kept) if kept else neutral
 
 
 def _root_mean_square(values: Floats) -> float:

@@ -1,5 +1,6 @@
 """A traced function: a list of operations with no branch or loop."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,18 +11,34 @@ from noisynet_core._base.checks import Floats
 MOST_OPERATIONS = 100_000
 _MOST_VALUES = 2**22  # that NumPy holds at once while it evaluates a program
 
-# Every operation but "where" has the name and the meaning of a NumPy or SciPy ufunc.
+# An operation has the name and the meaning of a NumPy ufunc, unless ``_NOT_IN_NUMPY`` gives it one.
 # A comparison gives 1.0 or 0.0, and "where" takes any condition other than 0 to be true.
-ARITHMETIC = ("add", "subtract", "multiply", "divide", "negative", "minimum", "maximum", "where")
+_ARITHMETIC = ("add", "subtract", "multiply", "divide", "negative", "product", "root")
 COMPARISONS = {"less": "<", "less_equal": "<=", "equal": "=="}
+STEPS = ("floor", "floor_divide", "remainder", *COMPARISONS)  # their values jump
+# These choose one of two arguments. Each is listed with those that it passes over if they are NaN.
+MINIMA = {"minimum": (), "min": (1,), "fmin": (0, 1)}
+MAXIMA = {"maximum": (), "max": (1,), "fmax": (0, 1)}
+EXTREMES: dict[str, tuple[int, ...]] = {**MINIMA, **MAXIMA}
 # These are listed with their names in the C library.
 FUNCTIONS = {
     **{name: name for name in ("sqrt", "cbrt", "floor", "exp", "expm1", "log", "log1p", "erf")},
     **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{name: name for name in ("log2", "log10", "hypot")},
     **{"arc" + name: "a" + name for name in ("sin", "cos", "tan", "tan2", "sinh", "tanh")},
     "absolute": "fabs",
     "power": "pow",
 }
+OPERATIONS = {*_ARITHMETIC, *STEPS, *EXTREMES, *FUNCTIONS, "where"}
+_NOT_IN_NUMPY: dict[str, Callable[..., Any]] = {
+    "erf": special.erf,
+    "min": lambda a, b: np.where(b < a, b, a),  # as Python's own
+    "max": lambda a, b: np.where(b > a, b, a),
+    "root": lambda a: np.where(a == -np.inf, np.inf, np.sqrt(a + 0.0)),  # C's pow(a, 0.5)
+    "product": np.multiply,  # which machine code must round before it adds anything to it
+}
+# With these, the last bit of an argument can decide much: a side of a jump, or a number or NaN.
+_DELICATE = {*STEPS, "sqrt", "root", "log", "log2", "log10", "power", "arcsin", "arccos"}
 
 
 class Operation(NamedTuple):
@@ -48,12 +65,14 @@ class Program(NamedTuple):
 
 def apply_to_numbers(name: str, *arguments: Any) -> Any:
     """One operation on numbers, or on arrays of them."""
-    function = special.erf if name == "erf" else getattr(np, name)
+    function = _NOT_IN_NUMPY.get(name) or getattr(np, name)
     with np.errstate(all="ignore"):
         return np.asarray(function(*arguments), float)
 
 
-def evaluate(program: Program, states: Floats) -> Floats:
+def evaluate(
+    program: Program, states: Floats, apply: Callable[..., Any] = apply_to_numbers
+) -> Floats:
     """The results for states that lie along the last axis. NumPy does it, with no compiling."""
     flat = states.reshape(-1, states.shape[-1])
     results = np.empty((len(flat), len(program.results)))
@@ -67,7 +86,7 @@ def evaluate(program: Program, states: Floats) -> Floats:
             elif name == "constant":
                 values.append(program.constants[arguments[0]])
             else:
-                values.append(apply_to_numbers(name, *(values[i] for i in arguments)))
+                values.append(apply(name, *(values[i] for i in arguments)))
         for column, position in enumerate(program.results):
             results[rows, column] = values[position]
     return results.reshape(*states.shape[:-1], len(program.results))
@@ -87,6 +106,24 @@ def lines_needed(program: Program) -> list[int]:
         else:
             done[waiting.pop()] = None
     return list(done)
+
+
+def rounded_as_in_numpy(program: Program) -> Program:
+    """The program, with no fused multiply-add wherever its one rounding for two could be seen.
+
+    Fused, ``np.sqrt(0.1 * x - 0.3)`` may be NaN at a state where NumPy has exactly 0.
+    """
+    operations, delicate = list(program.operations), set[int]()
+    for line, (name, arguments) in reversed(list(enumerate(program.operations))):
+        if name in ("variable", "constant"):
+            continue
+        if line in delicate or name in _DELICATE:
+            delicate.update(arguments)
+        elif name == "where":
+            delicate.add(arguments[0])
+        if line in delicate and name == "multiply":
+            operations[line] = Operation("product", arguments)
+    return program._replace(operations=tuple(operations))
 
 
 def pruned(program: Program) -> Program:

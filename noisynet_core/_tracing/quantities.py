@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from noisynet_core._tracing.diagrams import Node
-from noisynet_core._tracing.program import COMPARISONS, apply_to_numbers
-from noisynet_core._tracing.symbols import Symbol, Tape
+from noisynet_core._tracing.program import EXTREMES, STEPS, apply_to_numbers
+from noisynet_core._tracing.symbols import Tape
 
 
 @dataclass(eq=False, slots=True)
@@ -55,11 +55,6 @@ class Quantities:
         key = (name, *arguments)
         if key not in self._made:
             symbol = self.tape.write(name, *map(self.tape.position_of, values))
-            if name in ("minimum", "maximum") and isinstance(values[1], Symbol):
-                # The machine code would pass on a NaN only from the first argument.
-                second = values[1].position
-                is_number = self.tape.write("equal", second, second).position
-                symbol = self.tape.write("where", is_number, symbol.position, second)
             self._made[key] = Quantity(name=name, arguments=arguments, value=symbol)
             _describe_kinks(self._made[key])
             _describe_jumps(self._made[key])
@@ -76,7 +71,7 @@ def _describe_kinks(result: Quantity) -> None:
     result.variables = frozenset().union(*(each.variables for each in result.arguments))
     result.has_kink = first.has_kink or last.has_kink or result.name == "absolute"
     result.may_cancel = first.may_cancel or last.may_cancel
-    if result.name in ("minimum", "maximum"):
+    if result.name in EXTREMES:
         result.has_kink = True
         result.candidates = first.candidates | last.candidates | {first, last}
     elif first is not last and can_cancel(first, last):
@@ -88,8 +83,8 @@ def _describe_jumps(result: Quantity) -> None:
     name, arguments = result.name, result.arguments
     varying = [each for each in arguments if not each.is_constant]
     first, is_alone = varying[0], len(varying) == 1
-    is_step = name in ("where", "floor", *COMPARISONS)
-    is_clipped = name in ("minimum", "maximum") and is_alone
+    is_step = name in ("where", *STEPS)
+    is_clipped = name in EXTREMES and is_alone
     modulus = _modulus_of(result)
     if modulus:
         result.is_rough = first.is_rough or not _divides(modulus, first.period)
@@ -126,8 +121,11 @@ def _is_linear(result: Quantity) -> bool:
 
 
 def _modulus_of(result: Quantity) -> float:
-    """The p of u - p * floor(u / p), which is how u % p is traced, or else 0."""
+    """The p of u % p or of u - p * floor(u / p), or else 0."""
     match result:
+        case Quantity(name="remainder", arguments=(_, p)):
+            if p.is_constant and 0 < p.value < math.inf:
+                return p.value
         case Quantity(name="subtract", arguments=(u, Quantity(name="multiply") as multiple)):
             p, count = multiple.arguments
             if p.is_constant and 0 < p.value < math.inf and count.name == "floor":

@@ -14,60 +14,65 @@ from noisynet_core._tracing.diagrams import TooIntricate
 from noisynet_core._tracing.lane_function import LaneFunction
 from noisynet_core._tracing.logic import Logic
 from noisynet_core._tracing.margins import Margin, margin_program, sign_program, weighted
+from noisynet_core._tracing.originals import Original, examined, met_at, tried
 from noisynet_core._tracing.program import Program, evaluate
-from noisynet_core._tracing.symbols import Tape, Untraceable
-from noisynet_core._tracing.tracing import trace
+from noisynet_core._tracing.symbols import Tape
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
     """A function of the state that returns one truth value. ``traced_region`` makes one."""
 
-    function: Callable[[Floats], Any]
-    program: Program | None = None
+    original: Original
     margin: Margin | None = None
-    why_slow: str = ""  # why there is no program
+
+    @property
+    def function(self) -> Callable[[Floats], Any]:
+        return self.original.function
+
+    @property
+    def program(self) -> Program | None:
+        return self.original.program
+
+    @property
+    def why_slow(self) -> str:
+        """Why there is no program."""
+        return self.original.why_slow
 
     @property
     def may_jump(self) -> bool:
         """Whether the margin may be discontinuous, and so no guide to the distance."""
         return self.margin is None or self.margin.may_jump
 
-    def contains(self, states: Floats) -> NDArray[np.bool_]:
-        """Whether each state is inside, for states that lie along the last axis."""
-        states = np.asarray(states, float)
+    def contains(self, states: Floats, are_reached: bool = True) -> NDArray[np.bool_]:
+        """Whether each state is inside, for states that lie along the last axis.
+
+        Where the function fails, that is raised if a path has reached the state. Otherwise the
+        state is outside.
+        """
+        states, original = np.asarray(states, float), self.original
         if self.program is not None:
             return evaluate(self.program, states)[..., 0] != 0
-        rows = states.reshape(-1, states.shape[-1]).copy()  # the function may overwrite a row
-        with np.errstate(all="ignore"):
-            inside = [bool(self.function(row)) for row in rows]
-        return np.array(inside, bool).reshape(states.shape[:-1])
+        original.refuse_change(is_thorough=False)
+        rows = states.reshape(-1, states.shape[-1])
+        values, failures = tried(original.name, self.function, rows, 1)
+        if failures and are_reached:
+            row = next(iter(failures))
+            raise met_at(rows[row], original.name, failures[row])
+        return (abs(values) > 0).reshape(states.shape[:-1])
 
 
-def traced_region(function: Callable[[Floats], Any], probes: Floats) -> Region:
-    """Trace a region, and check the program against the function at each row of ``probes``."""
+def traced_region(
+    function: Callable[[Floats], Any], probes: Floats, name: str = "region"
+) -> Region:
+    """Trace a region, and check the program against the function at and around ``probes``."""
+    original = examined(name, function, probes)
+    if original.program is None:
+        return Region(original)
     try:
-        program = trace(function, probes.shape[1])
-    except Untraceable as reason:
-        return Region(function, why_slow=str(reason))
-    if len(program.results) != 1 or not _agrees(Region(function, program), probes):
-        why = "it gives other values on symbols than on numbers; keep to NumPy's arithmetic"
-        return Region(function, why_slow=why)
-    try:
-        margin = margin_program(Logic(program))
+        return Region(original, margin_program(Logic(original.program)))
     except (TooIntricate, RecursionError):
-        margin = sign_program(program)
-    return Region(function, program, margin)
-
-
-def _agrees(region: Region, probes: Floats) -> bool:
-    for probe, inside in zip(probes, region.contains(probes), strict=True):
-        try:
-            if Region(region.function).contains(probe) != inside:
-                return False
-        except (ArithmeticError, ValueError):  # math.sqrt(-1) raises where NumPy gives NaN
-            continue
-    return True
+        return Region(original, sign_program(original.program))
 
 
 def margin_of(region: Region, before: Floats, after: Floats) -> LaneFunction:
@@ -76,28 +81,29 @@ def margin_of(region: Region, before: Floats, after: Floats) -> LaneFunction:
     The rows of ``before`` and ``after`` are states one time step apart. Near the border, the
     margin is the distance from it in units of a typical step. Without a program, it is -1 or 1.
     """
-    size = before.shape[-1]
+    size, originals = before.shape[-1], (region.original,)
     if region.margin is None:
-        side = functools.partial(_side, region.function)
-        return LaneFunction(side, size, 1, why_slow=region.why_slow)
+        side = functools.partial(_side, region.original)
+        return LaneFunction(side, size, 1, None, region.why_slow, originals)
     program = weighted(region.margin, before.reshape(-1, size), after.reshape(-1, size))
-    return LaneFunction(functools.partial(evaluate, program), size, 1, program)
+    return LaneFunction(functools.partial(evaluate, program), size, 1, program, "", originals)
 
 
-def _side(function: Callable[[Floats], Any], state: Floats) -> float:
-    return -1.0 if function(state) else 1.0
+def _side(region: Original, state: Floats) -> float:
+    return -1.0 if region.at(state)[0] else 1.0
 
 
 def stacked(functions: Sequence[LaneFunction]) -> LaneFunction:
     """One function that gives the results of several, side by side."""
     size, results = functions[0].size, sum(each.results for each in functions)
     programs = [each.program for each in functions if each.program is not None]
+    originals = tuple(original for each in functions for original in each.originals)
     if len(programs) < len(functions):
         why_slow = next(each.why_slow for each in functions if each.program is None)
         in_python = functools.partial(_side_by_side, tuple(functions))
-        return LaneFunction(in_python, size, results, why_slow=why_slow)
+        return LaneFunction(in_python, size, results, None, why_slow, originals)
     program = _merged(programs)
-    return LaneFunction(functools.partial(evaluate, program), size, results, program)
+    return LaneFunction(functools.partial(evaluate, program), size, results, program, "", originals)
 
 
 def _side_by_side(functions: Sequence[LaneFunction], state: Floats) -> Floats:

@@ -23,20 +23,30 @@ from noisynet_core._tracing.symbols import (
 Function = Callable[[Any], Any]
 
 
+class _Failed(Untraceable):
+    """The function raised an error of its own, and nothing that it did was refused."""
+
+
 def trace(function: Function, size: int) -> Program:
     """The program of a function of ``size`` variables, or ``Untraceable`` with the reason."""
-    # Complex numbers wait for the stand-ins, without which np.array([z]).imag would be 0.
-    plain, with_stand_ins = Tape(), Tape(allows_complex=True)
-    try:
-        return _trace(plain, lambda: function, size)
-    except Untraceable:
-        pass
+    with_stand_ins, plain = Tape(has_stand_ins=True), Tape()
     try:
         return _trace(with_stand_ins, lambda: stand_in(function), size)
+    except _Failed as failure:  # the stand-ins themselves may be to blame
+        try:
+            return _trace(plain, lambda: function, size)
+        except Untraceable:
+            if not plain.has_branched:
+                raise failure from None
     except Untraceable:
-        if not (plain.has_branched or with_stand_ins.has_branched):
+        if not with_stand_ins.has_branched:
             raise
     return pruned(_trace_branches(function, size))
+
+
+def trace_own(function: Function, size: int) -> Program:
+    """The same for one of the library's own functions, which needs no stand-in and no branch."""
+    return _trace(Tape(), lambda: function, size)
 
 
 def _trace_branches(function: Function, size: int) -> Program:
@@ -50,8 +60,8 @@ def _trace_branches(function: Function, size: int) -> Program:
     for tape, version in attempts:
         try:
             return _trace(tape, version, size)
-        except Untraceable:
-            if tape.is_exhausted:
+        except Untraceable as reason:
+            if tape.is_exhausted or (tape is whole and not isinstance(reason, _Failed)):
                 break
     raise Untraceable(whole.refusal or local.refusal)
 
@@ -71,8 +81,9 @@ def _trace(tape: Tape, version: Callable[[], Function], size: int) -> Program:
         where = (
             "on one way through its branches" if isinstance(tape, BranchingTape) else "on symbols"
         )
-        tape.refusal = tape.refusal or f"it fails {where} with {type(error).__name__}: {error}"
-        raise Untraceable(tape.refusal) from None
+        if not tape.refusal:
+            tape.refusal = f"it fails {where} with {type(error).__name__}: {error}"
+            raise _Failed(tape.refusal) from None
     if tape.refusal:
         raise Untraceable(tape.refusal)
     return program

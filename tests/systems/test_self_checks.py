@@ -104,15 +104,15 @@ def test_a_slow_variable_is_waited_for_or_named():
 def test_a_region_that_fails_in_python_stops_the_run():
     def fragile(x):
         calls.append(1)
-        if len(calls) > limit:
+        if len(calls) > limit[0]:
             raise KeyError("no such regime")
         return float(x[0]) > 0.5
 
-    calls, limit = [], np.inf
+    calls, limit = [], [np.inf]
     system = nc.System(lambda x: [-x[0]], [SIDES["left"], fragile], eta=1, x0=[0])
     with warnings.catch_warnings(action="ignore"):
         system.itinerary(1, rng=1)
-        limit = len(calls) + 100
+        limit[0] = len(calls) + 100
         with pytest.raises(KeyError, match="no such regime"):
             system.itinerary(100, rng=1)
 

@@ -212,8 +212,10 @@ def test_an_untraced_functions_exception_reaches_the_caller():
             raise KeyError("no such regime")
         return x
 
+    function = lane_function(failing, abs(STATES))
     with pytest.raises(KeyError, match="no such regime"):
-        lane_function(failing, abs(STATES))(STATES)
+        function.strictly(STATES)
+    assert_allclose(function(STATES), np.where(STATES[:, :1] < 0, np.nan, STATES))
 
 
 def test_a_traced_function_can_be_pickled():

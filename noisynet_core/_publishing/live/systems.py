@@ -13,7 +13,7 @@ from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats
 from noisynet_core._base.display import printable
 from noisynet_core._publishing.live.scene import Scene, updated_parameters
-from noisynet_core._systems.equations import DRIFT_HAS_CHANGED, reflected
+from noisynet_core._systems.equations import reflected
 from noisynet_core._systems.system import System
 from noisynet_core._tracing.lane_function import LaneFunction, lane_function
 from noisynet_core._tracing.program import FUNCTIONS, Program
@@ -93,7 +93,7 @@ def _seen_path(system: System, time_scale: float) -> Floats:
     duration = min(100 * time_scale, _STILL_STEPS * system._longest_step)
     try:
         x = system.trajectory(duration, rng=0).x
-    except ValueError:
+    except Exception:  # the drift's own, too; the live figure says so when its path gets there
         return system._dynamics.nodes.centres[:0]
     view = system._dynamics.nodes.view
     return x if view is None else view(x)
@@ -125,6 +125,7 @@ def describe(system: System) -> dict[str, Any]:
         "view": _as_data(view, size),
         "viewSlopes": slopes.tolist(),  # how far a unit of each variable moves the view
         "parameters": parameters,
+        "sliders": list(parameters),  # in the drift's order, which a saved notebook's keys lose
         "nodes": [printable(node) for node in system.nodes],
         "points": system.points.tolist(),
         "probes": _states_near_nodes(system)[:8].tolist(),  # where else to watch the rates
@@ -157,8 +158,10 @@ def _program_of(name: str, function: LaneFunction) -> Program:
 def _drift_with_sliders(system: System) -> tuple[dict[str, float], Program]:
     """The parameters that can vary, and the drift as a program of the state followed by those.
 
-    A parameter cannot vary if it is not one number, or if the drift counts with it.
+    A parameter cannot vary if it is not one number, or if the drift counts with it. None can if
+    a global that the drift reads has changed, since only the traced program has the old value.
     """
+    velocity = system._dynamics.equations.velocity
     numbers = {
         name: float(value)
         for name, value in system.parameters.items()
@@ -174,10 +177,11 @@ def _drift_with_sliders(system: System) -> tuple[dict[str, float], Program]:
                 sliding[name], traced = value, attempt
     # The system's own drift keeps the values of the globals that it read, and so must this one.
     inputs = np.hstack([states, np.tile([*sliding.values()], (len(states), 1))])
-    expected = system._dynamics.equations.velocity(states)
+    expected = velocity(states)
     margin = 1e-9 * np.nan_to_num(abs(expected), posinf=0).max(axis=0)
-    if traced is None or (abs(traced(inputs) - expected) > margin).any():
-        raise ValueError(DRIFT_HAS_CHANGED)
+    has_changed = any(original.change() for original in velocity.originals)
+    if has_changed or traced is None or (abs(traced(inputs) - expected) > margin).any():
+        return {}, _program_of("drift", velocity)
     return sliding, _program_of("drift", traced)
 
 

@@ -12,7 +12,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import noisynet_core as nc
 from noisynet_core._publishing.live.systems import _as_data, describe
-from noisynet_core._tracing.program import ARITHMETIC, COMPARISONS, FUNCTIONS
+from noisynet_core._tracing.program import COMPARISONS, FUNCTIONS
 from noisynet_core._tracing.tracing import trace
 
 pytestmark = pytest.mark.slow
@@ -92,10 +92,10 @@ SYSTEMS = {
 def test_every_operation_agrees_with_numpy(script):
     def everything(x):
         a, b = x
-        two = {"add", "subtract", "multiply", "divide", "minimum", "maximum", "arctan2", "power"}
+        others = {"add", "subtract", "multiply", "divide", "negative", "minimum", "maximum"}
         results = [np.where(a < b, a, 2 * b), np.minimum(a, np.inf), scipy.special.erf(9 * a - 4)]
-        for name in sorted({*ARITHMETIC, *COMPARISONS, *FUNCTIONS} - {"where", "erf"}):
-            results.append(getattr(np, name)(*(x if name in two | {*COMPARISONS} else [a - 0 * b])))
+        for name in sorted({*others, *COMPARISONS, *FUNCTIONS} - {"erf"}):
+            results.append(getattr(np, name)(*(x if getattr(np, name).nin == 2 else [a - 0 * b])))
         return results
 
     points = np.vstack([np.random.default_rng(1).uniform(0.01, 0.99, (50, 2)), [0.5, 0.5]])

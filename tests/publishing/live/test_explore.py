@@ -167,12 +167,11 @@ def test_a_drift_that_cannot_be_traced_is_refused_with_the_remedy():
         nc.explore(system)
 
 
-def test_a_drift_whose_closure_has_changed_is_refused():
+def test_a_drift_whose_closure_has_changed_is_shown_as_it_was():
     depth = 1.0
     system = nc.System(lambda x: depth * x - x**3, [[-1], [1]], eta=0.4)
-    depth = 2.0
-    with pytest.raises(ValueError, match="make a new System"):
-        nc.explore(system)
+    before, depth = scene_of(nc.explore(system))["system"], 2.0
+    assert scene_of(nc.explore(system))["system"] == before
 
 
 def test_a_large_map_is_thinned_and_its_contours_lie_at_their_levels():

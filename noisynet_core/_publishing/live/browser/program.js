@@ -11,9 +11,34 @@ function erf(x) {
   return 2 / Math.sqrt(Math.PI) * Math.exp(-x * x) * sum;
 }
 
-// These have their names in Math, or in the C library. All take one or two numbers.
-const OTHER_FUNCTIONS = {erf, fabs: Math.abs};
-const CODES = ["add", "subtract", "multiply", "divide", "negative", "minimum", "maximum", "where", "less", "less_equal", "equal"];
+/** NumPy's a % b, which has the sign of b. */
+function remainder(a, b) {
+  const rest = a % b;
+  if (rest === 0) return b < 0 ? -0 : 0;
+  return (rest < 0) !== (b < 0) ? rest + b : rest;
+}
+
+/** NumPy's a // b, by its own steps, so that 1.0 // 0.1 is 9. */
+function floorDivide(a, b) {
+  if (b === 0) return a / b;
+  const rest = a % b, near = (a - rest) / b - (rest !== 0 && (rest < 0) !== (b < 0));
+  if (near === 0) return 0 * (a / b);
+  return Math.floor(near) + (near - Math.floor(near) > 0.5);
+}
+
+// These are missing from Math, or mean something else there. All take one or two numbers.
+const OTHER_FUNCTIONS = {
+  erf,
+  remainder,
+  floor_divide: floorDivide,
+  fabs: Math.abs,
+  pow: (a, b) => a === 1 || (a === -1 && Math.abs(b) === Infinity) ? 1 : a ** b,
+  root: a => a === -Infinity ? Infinity : Math.sqrt(a + 0),
+  fmin: (a, b) => b < a || Number.isNaN(a) ? b : a,
+  fmax: (a, b) => b > a || Number.isNaN(a) ? b : a,
+};
+const CODES = ["add", "subtract", "multiply", "divide", "negative", "minimum", "maximum", "where", "less", "less_equal", "equal",
+  "min", "max", "product"];
 
 /**
  * The operations are read as data, so no text of the user's is ever run, and a page that forbids
@@ -39,7 +64,7 @@ export class Program {
       switch (codes[i]) { // in the order of CODES
         case 0: values[at] = a + b; break;
         case 1: values[at] = a - b; break;
-        case 2: values[at] = a * b; break;
+        case 2: case 13: values[at] = a * b; break;
         case 3: values[at] = a / b; break;
         case 4: values[at] = -a; break;
         case 5: values[at] = Math.min(a, b); break;
@@ -48,6 +73,8 @@ export class Program {
         case 8: values[at] = +(a < b); break;
         case 9: values[at] = +(a <= b); break;
         case 10: values[at] = +(a === b); break;
+        case 11: values[at] = b < a ? b : a; break;
+        case 12: values[at] = b > a ? b : a; break;
         default: values[at] = this.functions[i](a, b);
       }
     }

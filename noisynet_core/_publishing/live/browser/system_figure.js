@@ -17,8 +17,8 @@ export class SystemFigure {
     this.trace = new Trace({states: nodes, unit: 1, clock: "time", lastRow: "distance"});
     this.equations = new Equations(system);
     this.noise = noiseSlider(scene.values.eta.length, ranges.eta, eta => change({eta}));
-    this.sliders = Object.entries(ranges.parameters).map(([name, range]) => {
-      return [name, slider(name, range, value => change({parameters: {...this.values.parameters, [name]: value}}))];
+    this.sliders = system.sliders.map(name => {
+      return [name, slider(name, ranges.parameters[name], value => change({parameters: {...this.values.parameters, [name]: value}}))];
     });
     this.panels = [this.portrait.canvas, this.trace.canvas];
     this.controls = [this.noise, ...this.sliders.map(([, row]) => row)];

@@ -18,7 +18,8 @@ export class Equations {
     Object.assign(this, {system, drift: new Program(system.drift), view: new Program(system.view)});
     this.lower = Float64Array.from(system.lower, bound => bound ?? -Infinity);
     this.inside = new Float64Array(this.lower.length);
-    this.place(Object.values(system.parameters));
+    this.start = system.sliders.map(name => system.parameters[name]);
+    this.place(this.start);
     this.original = {rates: this.rates, spacing: this.spacing};
   }
 
@@ -33,7 +34,7 @@ export class Equations {
 
   /** Move each node with its equilibrium. One that has none stays where it last had one, and is `lost`. */
   place(wanted) {
-    const {system, drift} = this, {scale} = system, start = Object.values(system.parameters);
+    const {system, drift, start} = this, {scale} = system;
     [this.points, this.lost] = [[...system.points], new Set()];
     drift.values.set(start, scale.length);
     for (let stage = 1; stage <= STAGES && String(wanted) !== String(start); stage++) {
@@ -54,7 +55,7 @@ export class Equations {
   }
 
   tune({eta, parameters}) {
-    const {system, original} = this, wanted = Object.keys(system.parameters).map(name => parameters[name]);
+    const {system, original} = this, wanted = system.sliders.map(name => parameters[name]);
     if (String(wanted) !== this.placedFor) this.place(wanted);
     this.eta = Float64Array.from(eta);
     // The library chose the tolerance and the step for the original values. The balls scale with the
