@@ -106,7 +106,12 @@ def simulate_passages(
         found = survey(landmarks, course)
         if found.overlap:
             raise nodes.overlap_error(*found.overlap)
-        _refuse_if_endless(landmarks, found, setting)
+        try:
+            _refuse_if_endless(landmarks, found, setting)
+        except ValueError:
+            if course.deadline == math.inf:
+                running.refuse_if_lost(found)
+            raise
         doubted = doubts.announce(doubts.about_survey(landmarks, found))
         runner = _Runner(found, setting, _holds(landmarks, setting.stops))
         check = step_check.StepCheck.of(found)

@@ -39,10 +39,18 @@ def simulate_itinerary(
     threads, key = thread_count(threads), normals.new_key(checks.generator(rng))
     running.check_functions(plan.landmarks.dynamics)
     if obstacle := obstacle_to(plan):
+        dynamics = plan.landmarks.dynamics
+        has_pilots = dynamics.nodes.regions and not dynamics.noise.is_zero
+        if has_pilots and not (plan.survey.overlap or plan.survey.contacts):
+            running.refuse_if_lost(plan.survey)
         raise obstacle
     first = None if start is None else first_node(graph, start, np.flatnonzero(plan.leavable))
     nodes, quotas = plan.share(epochs, first)
-    _refuse_if_endless(plan, nodes, epochs, step.dt or plan.survey.terrain.h * step.scale)
+    try:
+        _refuse_if_endless(plan, nodes, epochs, step.dt or plan.survey.terrain.h * step.scale)
+    except ValueError:
+        running.refuse_if_lost(plan.survey)
+        raise
     # These are known at once, and a long run may not be worth the wait.
     doubted = doubts.announce(doubts.about_survey(plan.landmarks, plan.survey))
     verdict = plan.verdict(epochs, threads)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from noisynet_core._base.checks import Floats
 from noisynet_core._base.display import as_text
-from noisynet_core._engine import crossings, runge_kutta, scheduling, walk
+from noisynet_core._engine import crossings, runge_kutta, scheduling, system_paths, walk
 from noisynet_core._engine.simd import LANES
 from noisynet_core._escapes.pace import Step
 from noisynet_core._itineraries.nodes import NOWHERE
@@ -30,6 +30,7 @@ Watch = Callable[[Any, walk.Walkers], None]
 _LONG = 1 << 20  # steps after which a path of a small system is suspected of being stuck
 _ENDLESS = 15  # times as many, after which it is held to be even if some variable still drifts
 _RETRIES = 2  # with half the step, after a blow-up
+_STRETCH = 64  # steps of plain paths, after which they are looked at
 _CHECKED = 32  # states of a run at which the compiled functions are held to the user's
 _MOST_NOTED = 16  # slices of a run from whose states those are chosen
 _LOST_NOISE = (
@@ -188,6 +189,31 @@ def pilots_blow_up(survey: Survey, state: Floats) -> Exception:
     originals = [original for original, _ in _functions_of(survey.dynamics)]
     blow_up = blow_up_error("in a pilot run", state, survey.terrain.h)
     return cause_of(blow_up, originals) or blow_up
+
+
+def refuse_if_lost(survey: Survey) -> None:
+    """Raise the error that plain paths soon meet, if any, before a want of progress is blamed.
+
+    Pilots shorten their steps whenever one is lost. Where the noise often carries them out of a
+    function's domain, they therefore get nowhere, and the nodes seem to be out of reach.
+    """
+    dynamics, starts, h = survey.dynamics, survey.course.starts, survey.terrain.h / 2
+    if survey.course.has_input:
+        return
+    size = starts.shape[1]
+    walkers, work = walk.new_walkers(size, 2 * size), runge_kutta.new_work(size, 1)
+    walkers.x[:] = starts[np.arange(LANES) % len(starts)].T
+    walkers.streams[:] = np.random.default_rng(0).integers(2**64, size=(4, LANES), dtype=np.uint64)
+    lengths, pushes = np.full(_STRETCH, h), np.zeros((_STRETCH, size))
+    states = np.zeros((_STRETCH + 1, LANES, size))
+    with dynamics.model(None) as model:
+        for _ in range(patience(dynamics)):
+            states[0] = walkers.x.T
+            system_paths.record_lanes(model, work, walkers, lengths, pushes, states[1:])
+            lost = np.argwhere(~np.isfinite(states).all(axis=2))
+            if len(lost):
+                step, lane = lost[0]
+                raise blow_up_error("in a pilot run", states[step - 1, lane], h)
 
 
 def _after(survey: Survey, node: int) -> str:
