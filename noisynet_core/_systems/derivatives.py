@@ -1,17 +1,19 @@
 """Numerical derivatives of a drift that may be coarsely rounded, have kinks, or end at a bound."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisynet_core._base.checks import Floats
 from noisynet_core._itineraries.nodes import closest_pair
 from noisynet_core._systems.equations import reflected
 from noisynet_core._systems.scales import Drift, Probe, some_of
 
+TOO_COARSE = 3e-5  # a precision of the drift at which an eigenvalue may be 1% out
 _USUAL_STEP = 1e-5  # as a share of a variable's length, in double precision
 _RUNG, _RUNGS = 8.0, 9  # of ever shorter steps
 _MARGIN = 64.0  # times the rounding error, by which two differences may disagree
@@ -58,6 +60,7 @@ class Differences:
         errors = np.finfo(float).eps * self.speeds
         for share, least in (1e-6, 1e-15), (1e-4, _SINGLE):
             spacing = np.maximum(share * self.lengths, least * abs(starts))
+            spacing = np.minimum(spacing, np.maximum(0.01 * self.lengths, np.spacing(abs(starts))))
             spacing *= rng.uniform(1, 2, starts.shape)
             values = self.drift(starts + np.arange(12)[:, None, None] * spacing)
             fourth, eighth = (
@@ -93,12 +96,32 @@ class Differences:
             steps = np.where((low <= high).all(axis=(0, 1, 3)), h, steps)
         return steps
 
+    def closer(self) -> "Differences":
+        """The same, looked at again on a finer scale wherever the drift has called for that."""
+        if not self._is_steep.any():
+            return self
+        return replace(self, scale=np.where(self._is_steep, self.steps / _USUAL_STEP, self.scale))
+
     def derivative(self, function: Callable[[Floats], Floats], x: Floats, side: int = 1) -> Floats:
         """The Jacobian of a function at one state, from one side; near a bound, from above."""
         steps = np.where(x + 2 * side * self.steps < self.lower, 1, side) * self.steps
         shifts = np.diag(steps)
         here, near, far = function(x), function(x + shifts), function(x + 2 * shifts)
         return (4 * (near - here) - (far - here)).T / (2 * steps)
+
+    @np.errstate(all="ignore")
+    def has_slope(self, x: Floats) -> bool:
+        """Whether the drift's slope at a state is finite, which it is not at a jump or a root."""
+        probe, variables = Probe(self.drift, x[None], self.lower), np.flatnonzero(self._is_steep)
+        if not len(variables):
+            return True
+        near, far = (probe.effects(variables, k * self.steps[variables]) for k in (1, _RUNG))
+        return not (_RUNG * near > 1.1 * far + _RUNG * _MARGIN * self.rounding).any()
+
+    @property
+    def _is_steep(self) -> NDArray[np.bool_]:
+        """Whether each variable has needed a very short step."""
+        return self.steps < self.lengths * _USUAL_STEP / _RUNG**4
 
     @np.errstate(all="ignore")
     def jacobians(self, x: Floats) -> list[Floats]:
@@ -129,4 +152,12 @@ def about_precision(precision: float) -> str:
         f"rounding errors are about {precision:.0e} of the drift's size, so the eigenvalues may "
         f"have a relative error of {min(10 * precision ** (2 / 3), 1):.0e}; compute in double "
         "precision, and shift the variables so that the nodes are near 0"
+    )
+
+
+def about_no_slope(label: Hashable) -> str:
+    """What it means for the user that the drift has no finite slope at a node."""
+    return (
+        f"the drift jumps at node {label!r}, or is infinitely steep there, so its eigenvalues "
+        "mean nothing and connections may be missed; give regions in place of the points, and x0"
     )

@@ -16,6 +16,7 @@ from noisynet_core._engine.simd import LANES
 from noisynet_core._itineraries.nodes import GivenNodes, Nodes, checked_nodes, closest_pair
 from noisynet_core._systems import equations
 from noisynet_core._systems.equations import BoundedDrift
+from noisynet_core._systems.labelling import in_order
 from noisynet_core._systems.noise import Noise, read_noise
 from noisynet_core._systems.roots import equilibria_near
 from noisynet_core._tracing.lane_function import LaneFunction, lane_function
@@ -78,8 +79,8 @@ def dynamics_of(
     size = _size(given, x0)
     if not (view is None or callable(view)):
         raise TypeError(f"view must be a function of the state, such as np.abs, got {view!r}")
-    noise = read_noise(checks.by_name("eta", eta, given.variables), size)
-    lower = equations.read_bounds(checks.by_name("lower", lower, given.variables), size)
+    noise = read_noise(in_order("eta", eta, given.variables), size)
+    lower = equations.read_bounds(in_order("lower", lower, given.variables), size)
     inside, regions = equations.bind(drift, given, parameters)
     guesses = np.reshape([*given.points.values()], (-1, size))
     starts = np.reshape([] if x0 is None else checked_state(x0, lower, given.variables), (-1, size))
@@ -113,30 +114,6 @@ def _refuse_lookalikes(labels: tuple[Hashable, ...], centres: Floats, others: Fl
         )
 
 
-def with_variables(given: GivenNodes, arguments: Mapping[str, Any]) -> GivenNodes:
-    """The nodes, with the variables' names. The points give their order; if none is a point, x0.
-
-    Otherwise the first of the labelled ``arguments`` is taken to be in the drift's order, and then
-    the others must agree with it.
-    """
-    if given.variables is not None and not checks.are_positions(given.variables):
-        return given
-    labelled = {name: checks.labels_of(value) for name, value in arguments.items()}
-    named = {
-        name: labels
-        for name, labels in labelled.items()
-        if labels is not None and not checks.are_positions(labels)
-    }
-    if not given.points and "x0" in named:
-        return given._replace(variables=named["x0"])
-    if len(set(named.values())) > 1:
-        raise ValueError(
-            f"the labels of {' and '.join(named)} differ, {[*named.values()]!r:.200}, and the "
-            "nodes have none to settle the order; put each in the order of the drift's variables"
-        )
-    return given._replace(variables=next(iter(named.values()), None))
-
-
 def _size(given: GivenNodes, x0: Any) -> int:
     """The number of variables."""
     if not given.points and x0 is None:
@@ -147,7 +124,7 @@ def _size(given: GivenNodes, x0: Any) -> int:
     if given.points:
         size = next(iter(given.points.values())).size
     else:
-        size = checks.numbers("x0", checks.by_name("x0", x0, given.variables)).size
+        size = checks.numbers("x0", in_order("x0", x0, given.variables)).size
     if size > MOST_VARIABLES or len(given.labels) > MOST_NODES:
         raise ValueError(
             f"the system has {size:,} variables and {len(given.labels):,} nodes; "
@@ -160,7 +137,7 @@ def _size(given: GivenNodes, x0: Any) -> int:
 
 def checked_state(x0: Any, lower: Floats, variables: tuple[Hashable, ...] | None) -> Floats:
     """A state from which a path may set out."""
-    state = np.atleast_1d(checks.numbers("x0", checks.by_name("x0", x0, variables)))
+    state = np.atleast_1d(checks.numbers("x0", in_order("x0", x0, variables)))
     if state.shape != lower.shape:
         raise ValueError(
             f"x0 has the shape {np.shape(x0)}; give a flat list of {len(lower)} numbers, one for "

@@ -1,6 +1,7 @@
 """The nodes that are points: the equilibria, and the drift's linearisation at each."""
 
 import functools
+import warnings
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from noisynet_core._base.checks import Floats
 from noisynet_core._engine import runge_kutta
 from noisynet_core._itineraries.nodes import Nodes, closest_pair
 from noisynet_core._systems import roots
-from noisynet_core._systems.derivatives import Differences
+from noisynet_core._systems.derivatives import Differences, about_no_slope
 from noisynet_core._systems.equations import BoundedDrift
 from noisynet_core._systems.scales import MOVES, Probe, scale_of, some_of
 from noisynet_core._tracing.lane_function import LaneFunction, composite
@@ -54,7 +55,7 @@ class Equilibria:
 
     @functools.cached_property
     def differences(self) -> Differences:
-        return Differences(self.velocity, self.points, self.scale, self.equations.lower)
+        return Differences(self.velocity, self.points, self.scale, self.equations.lower).closer()
 
     @functools.cached_property
     def seen_scale(self) -> Floats:
@@ -109,12 +110,20 @@ class Equilibria:
     @functools.cached_property
     def _spectra(self) -> list[tuple[NDArray[Any], bool]]:
         """For each node, its eigenvalues and whether it is on a kink."""
+        for label in self.without_slope[:1]:
+            warnings.warn(about_no_slope(label), RuntimeWarning, stacklevel=2)
         sides = map(self.differences.jacobians, self.points)
         return [(self._rates(self._least_stable(each)), len(each) > 1) for each in sides]
 
     @property
     def _raw_eigenvalues(self) -> NDArray[Any]:
         return np.array([rates for rates, _ in self._spectra])
+
+    @property
+    def without_slope(self) -> list[Hashable]:
+        """The nodes at which the drift jumps, or is infinitely steep."""
+        pairs = zip(self.labels, self.points, strict=True)
+        return [label for label, point in pairs if not self.differences.has_slope(point)]
 
     @property
     def kinked(self) -> list[Hashable]:

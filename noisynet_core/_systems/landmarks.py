@@ -17,7 +17,7 @@ from noisynet_core._systems.connections import (
     default_tolerance,
     find_connections,
 )
-from noisynet_core._systems.derivatives import about_precision
+from noisynet_core._systems.derivatives import about_no_slope, about_precision
 from noisynet_core._systems.dynamics import Dynamics
 from noisynet_core._systems.equilibria import TOLERANCE_SHARE, Equilibria
 
@@ -92,7 +92,9 @@ class Landmarks:
                 "of its least stable side."
             )
         if precision > _COARSE:
-            remarks.append(f"{about_precision(precision).capitalize()}.")
+            remarks.append(f"Note that {about_precision(precision)}.")
+        if without_slope := self.equilibria.without_slope:
+            return [f"Warning: {about_no_slope(without_slope[0])}."]
         return remarks
 
     def states_on_the_way(self) -> Floats:

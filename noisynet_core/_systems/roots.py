@@ -10,13 +10,12 @@ from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats
 from noisynet_core._base.display import as_text
 from noisynet_core._itineraries.nodes import closest_pair
-from noisynet_core._systems.derivatives import Differences, about_precision
+from noisynet_core._systems.derivatives import TOO_COARSE, Differences, about_precision
 from noisynet_core._systems.equations import reflected
 from noisynet_core._systems.scales import Drift, scale_of
 
 _ZERO = 1e-9  # a share of a length, or of an equation's usual size, that counts as none
 _SAME = 1e-4  # the distance, in scales, within which two equilibria are one
-_TOO_COARSE = 3e-5  # a precision of the drift at which an eigenvalue may be 1% out
 _ROUGH = 0.5  # scales by which a guess may be below a bound
 _JUST_BELOW = 0.01  # scales; a little immigration puts a population's saddles there
 
@@ -29,7 +28,7 @@ def equilibria_near(
     starts = np.maximum(starts, lower)
     scale = scale_of(drift, starts, lower, eta)
     differences = Differences(drift, starts, scale, lower)
-    if differences.precision > _TOO_COARSE:
+    if differences.precision > TOO_COARSE:  # the search may fail for that reason
         warnings.warn(about_precision(differences.precision), RuntimeWarning, stacklevel=4)
     points = np.array([equilibrium(differences, start) for start in starts])
     for label, guess, start, point in zip(labels, guesses, starts, points, strict=True):

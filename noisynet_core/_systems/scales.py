@@ -18,8 +18,9 @@ from noisynet_core._base.checks import Floats, Ints
 Drift = Callable[[Floats], Floats]  # at each row of states
 Test = Callable[[Ints, Floats], NDArray[np.bool_]]  # of some variables, with a length for each
 
-_ROUNDING = 1e-12  # a range this small beside a variable's size is taken as none
+_ROUNDING = 1e-14  # a range this small beside a variable's size is taken as none
 _NEGLIGIBLE = 1e-3  # and so is one this small beside the length at which the variable matters
+_FAINT = 1e-7  # noise that moves a variable by less than this share of its size is no measure
 MOVES = (np.exp(-2), np.exp(-1.25))  # shares of a scale, which no period divides
 _BENT = 0.25  # a change in a variable's own slope that counts as nonlinear
 _MOST_COORDINATES = 400  # of all the states from which the drift is probed
@@ -132,7 +133,7 @@ def _from_the_noise(probe: Probe, eta: Floats, unknown: Ints, first_try: Floats)
         return own * lengths >= eta[variables] ** 2
 
     lengths = _least_length(is_held, unknown, first_try)
-    return np.where(lengths > _NEGLIGIBLE * abs(probe.states[:, unknown]).max(axis=0), lengths, 0)
+    return np.where(lengths > _FAINT * abs(probe.states[:, unknown]).max(axis=0), lengths, 0)
 
 
 def _outruns_its_drive(probe: Probe, speeds: Floats, scale: Floats) -> Test:

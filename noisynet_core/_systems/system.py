@@ -21,13 +21,14 @@ from noisynet_core._escapes.pace import check_step
 from noisynet_core._itineraries.graph import index_of
 from noisynet_core._itineraries.inputs import check_inputs
 from noisynet_core._itineraries.itinerary import Itinerary
-from noisynet_core._itineraries.nodes import GivenNodes, read_nodes
+from noisynet_core._itineraries.nodes import GivenNodes
 from noisynet_core._itineraries.prediction import Prediction
 from noisynet_core._itineraries.trajectory import Trajectory
 from noisynet_core._systems import equations, first_passage
 from noisynet_core._systems.doubts import announce
-from noisynet_core._systems.dynamics import Dynamics, checked_state, dynamics_of, with_variables
+from noisynet_core._systems.dynamics import Dynamics, checked_state, dynamics_of
 from noisynet_core._systems.itinerary import simulate_itinerary
+from noisynet_core._systems.labelling import read_labelled, with_names
 from noisynet_core._systems.landmarks import Landmarks
 from noisynet_core._systems.parameters import about_changes, copy_of
 from noisynet_core._systems.passages import Passages
@@ -131,7 +132,7 @@ class System(Shown):
         lower: ArrayLike | None = None,
         x0: ArrayLike | None = None,
     ) -> None:
-        given = with_variables(read_nodes(nodes), {"x0": x0, "eta": eta, "lower": lower})
+        given = read_labelled(nodes, {"x0": x0, "eta": eta, "lower": lower})
         found = dynamics_of(drift, given, eta, copy_of(parameters), view, lower, x0)
         lower = found.equations.lower
         self.__dict__.update(drift=drift, parameters=copy_of(parameters), view=view, lower=lower)
@@ -165,16 +166,15 @@ class System(Shown):
         ({'a': 1.44, 'b': 1}, [[-1.2], [1.2]])
         """
         arguments = {name: getattr(self, name) for name in ("drift", "eta", "view", "lower", "x0")}
-        arguments |= {"nodes": self._nodes_as_given, "parameters": None}
+        given = self._given.points | self._given.regions
+        arguments["nodes"] = {label: given[j] for j, label in enumerate(self.nodes)}
+        arguments["parameters"] = None
         for name in changes.keys() - arguments.keys():
             hint = f"; write parameters={{{name!r}: ...}}" if name in self.parameters else ""
             raise TypeError(f"replace takes {', '.join(arguments)}, and not {name}{hint}")
         arguments |= changes
         arguments["parameters"] = {**self.parameters, **copy_of(arguments["parameters"])}
-        if self._given.variables is not None:  # the names stay in force
-            for name in "x0", "eta", "lower":
-                arguments[name] = self._named(name, arguments[name])
-        return System(**arguments)
+        return System(**with_names(arguments, self._given.variables))
 
     @property
     def eigenvalues(self) -> NDArray[Any]:
@@ -568,19 +568,6 @@ class System(Shown):
     @property
     def _variables(self) -> Sequence[Hashable]:
         return self._given.variables or range(len(self.eta))
-
-    @property
-    def _nodes_as_given(self) -> dict[Hashable, Any]:
-        points = {j: self._named("a node", point) for j, point in self._given.points.items()}
-        return {label: (points | self._given.regions)[j] for j, label in enumerate(self.nodes)}
-
-    def _named(self, name: str, value: Any) -> Any:
-        """A value for each variable, by name if the variables have names."""
-        variables = self._given.variables
-        value = checks.by_name(name, value, variables)
-        if variables is None or np.shape(value) != (len(variables),):
-            return value
-        return dict(zip(variables, value, strict=True))
 
     def _nearest_node(self, x: Floats) -> Ints:
         nodes = self._dynamics.nodes

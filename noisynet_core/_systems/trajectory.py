@@ -1,6 +1,7 @@
 """Simulating one path of a system."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from noisynet_core._itineraries.inputs import Inputs
 from noisynet_core._itineraries.nodes import NOWHERE
 from noisynet_core._itineraries.trajectory import Trajectory, check_size, notes_on_end
 from noisynet_core._itineraries.visits import visits_to
+from noisynet_core._systems.doubts import announce
 from noisynet_core._systems.dynamics import Dynamics
 from noisynet_core._systems.landmarks import Landmarks
 from noisynet_core._systems.running import blow_up_error
@@ -24,6 +26,9 @@ from noisynet_core._systems.survey.pilots import Course
 from noisynet_core._systems.survey.surveying import step_and_scale
 
 _ERROR = 1e-5  # allowed in a step, as a share of each variable's scale
+_SAMPLES = 256  # states at which a path is searched for bounces off a bound
+_HARD = 0.5  # a step's push against a bound, as a share of its noise, that biases the path
+_OFTEN = 0.02  # the share of the time for which that may happen
 _ONLY_SAMPLES = (
     "A crossing between two samples is not seen, so where the noise carries paths into the nodes "
     "the times are too long, often by several percent. An itinerary has no such bias."
@@ -76,10 +81,31 @@ def simulate_trajectory(
                 np.maximum(allowed_error, _ERROR * covered, out=allowed_error)
             bar.update(reached - done)
             done = reached
-    t, no_edges = np.arange(samples) * (dt * stride), np.zeros((samples, 0))
+    t, no_edges = np.arange(samples, dtype=float) * (dt * stride), np.zeros((samples, 0))
     kept, no_edges = checks.frozen(x), checks.frozen(no_edges)
+    if grid.dt is not None:
+        notes = [*notes, *announce(_about_bounds(dynamics, t, x, dt, inputs))]
     notes = [*notes, *notes_on_end(duration, t[-1], dt, stride), *dynamics.advice]
     return Trajectory(graph, dt, checks.frozen(t), kept, no_edges, notes=tuple(notes))
+
+
+def _about_bounds(
+    dynamics: Dynamics, t: Floats, x: Floats, dt: float, inputs: Inputs
+) -> Iterator[str]:
+    """Whether a variable is pushed against its bound too hard for a fixed step, and bounces off."""
+    lower, some = dynamics.equations.lower, slice(None, None, 1 + len(t) // _SAMPLES)
+    if not np.isfinite(lower).any():
+        return
+    pushes = inputs.values[np.searchsorted(inputs.times, t[some], side="right") - 1]
+    fall = -dt * (dynamics.equations.velocity(x[some]) + pushes)
+    is_bouncing = (fall > x[some] - lower) & (fall > _HARD * dynamics.noise.amplitudes * dt**0.5)
+    i = int(is_bouncing.mean(axis=0).argmax())
+    if is_bouncing[:, i].mean() > _OFTEN:
+        yield (
+            f"x[{i}] is pushed against lower so hard that with dt={dt:g} it stays about "
+            f"{(x[some][is_bouncing[:, i], i] - lower[i]).mean():.2g} above it, which is too high; "
+            "leave dt out, so that the steps are split there"
+        )
 
 
 def _default_grid(

@@ -48,7 +48,7 @@ def jacobians(equations: BoundedDrift, states: Floats, nudges: Floats) -> Floats
 
     Of the differences to either side the smaller is taken, so that a jump or a bound is not.
     """
-    nudges = np.maximum(nudges, 1e-9 * abs(states))[:, :, None]
+    nudges = np.maximum(nudges, 1e-12 * abs(states))[:, :, None]
     shifts, here = nudges * np.eye(states.shape[1]), equations.velocity(states)[:, None]
     with np.errstate(all="ignore"):
         ahead = (equations.velocity(states[:, None] + shifts) - here) / nudges
