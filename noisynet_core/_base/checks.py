@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -162,13 +163,22 @@ def by_name(name: str, value: Any, variables: Sequence[Hashable] | None) -> Any:
     """``value`` with its last axis in the order of ``variables``, if both have labels.
 
     The labels 0, 1, 2 and so on, which pandas gives by default, stand for positions where the other
-    side has names.
+    side has names. So, with a warning, do the labels of an array that shares none with the other.
     """
     labels = labels_of(value)
     if labels is None or variables is None:
         return value
     if len(labels) != len(variables) or set(labels) != set(variables):
         if are_positions(labels) or are_positions(variables):
+            return value
+        is_foreign = len(labels) == len(variables) and set(labels).isdisjoint(variables)
+        if is_foreign and not isinstance(value, Mapping):
+            warnings.warn(
+                f"{name} has the labels {list(labels)!r:.200}, which are not "
+                f"{list(variables)!r:.200}, so it is paired with those by position; give it those "
+                "labels, or pass a plain array",
+                stacklevel=2,
+            )
             return value
         raise ValueError(
             f"{name} has the labels {list(labels)!r:.200}, which do not match "

@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 MOST_ROWS = 60
@@ -45,11 +44,9 @@ def with_error(value: float, error: float) -> str:
     return f"{round(value, places) + 0.0:.{shown}f} ± {round(error, places):.{shown}f}"
 
 
-def as_text(values: NDArray[Any], most: int = 8) -> str:
-    """A state or some eigenvalues to four figures, leaving out rounding errors."""
-    with np.errstate(all="ignore"):
-        cleaned = np.where(abs(values) < 1e-10 * abs(values).max(), 0, values)
-    parts = [f"{z:.4g}" if z.imag else f"{z.real + 0.0:.4g}" for z in cleaned[:most]]
+def as_text(values: NDArray[Any], most: int = 8, figures: int = 4) -> str:
+    """A state or some eigenvalues. However small one is, it may only be in other units."""
+    parts = [f"{z if z.imag else z.real + 0.0:.{figures}g}" for z in values[:most]]
     return "(" + ", ".join(parts + ["…"] * (len(values) > most)) + ")"
 
 

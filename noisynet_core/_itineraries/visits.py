@@ -30,7 +30,9 @@ from noisynet_core._itineraries.nodes import (
 from noisynet_core._itineraries.series import as_table, check_same_rows
 from noisynet_core._tracing.lane_function import LaneFunction
 
-_MOST_BRIEF = 0.05  # the share of visits seen at one sample only, above which others are missed
+_MOST_LOST = 0.006  # the share of the visits that every second sample may miss
+_ROUGH = 4  # times that share, for the bias on a diffusion, as measured in double wells
+_FEWEST_LOST = 4  # visits that count as evidence
 _FAR = 3  # radii from a point; or half the way to the next point, if that is less
 _BY_STRETCHES = "pass each unbroken stretch by itself, and join the results with read_recording"
 
@@ -304,14 +306,7 @@ def _recording(
     """The visits, with a warning of each doubt. ``gaps`` has the sample before each gap."""
     node, entries = located.node, entries_of(located.node)
     entered = t[entries] - located.share_inside * (t[entries] - t[np.maximum(entries - 1, 0)])
-    samples_inside = np.add.reduceat(node != NOWHERE, entries, dtype=np.int64)[1:-1]
-    allowed = _MOST_BRIEF * len(samples_inside)
-    if (samples_inside == 1).sum() > allowed + 2 * allowed**0.5:
-        sparse = (
-            f"{(samples_inside == 1).sum():,} of {len(entries):,} visits were seen at one sample "
-            f"only, so others may have been missed; {located.remedy}"
-        )
-        doubts = [*doubts, sparse]
+    doubts = [*doubts, *_about_sampling(node, located.remedy)]
     for doubt in doubts:
         warnings.warn(doubt, RuntimeWarning, stacklevel=stacklevel)
     if entries[0] == 0:
@@ -323,6 +318,23 @@ def _recording(
         return Recording(labels, node[entries], np.diff(np.r_[entered, t[-1]]), notes=notes)
     state, duration, cut = _cut_at_gaps(t, node, entries, entered, gaps)
     return Recording(labels, state, duration, cut=cut, notes=notes)
+
+
+def _about_sampling(node: Ints, remedy: str) -> list[str]:
+    """Whether visits are missed between samples, going by those that half of the samples miss.
+
+    On a smooth path the two shares are about equal. On a rough one, far more are missed already.
+    """
+    seen = len(entries_of(node))
+    lost = seen - (len(entries_of(node[::2])) + len(entries_of(node[1::2]))) / 2
+    if lost < max(_FEWEST_LOST, _MOST_LOST * seen):
+        return []
+    share = lost / seen
+    return [
+        f"every second sample alone would miss {lost:,.0f} of the {seen:,} visits, so others may "
+        f"have been missed, and the times are probably too long by {share:.0%} to "
+        f"{_ROUGH * share:.0%}; {remedy}"
+    ]
 
 
 def _cut_at_gaps(

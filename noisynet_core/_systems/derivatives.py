@@ -82,11 +82,10 @@ class Differences:
         Each is a power of two, so that adding it to a state is exact.
         """
         longest = self.lengths * np.clip(self.precision ** (1 / 3), _USUAL_STEP, 0.03)
-        shortest = 4 * np.spacing(abs(self.points).max(axis=0))
         variables, low, high = np.arange(len(self.scale)), np.array(-np.inf), np.array(np.inf)
         steps = np.zeros(len(self.scale))
         for rung in reversed(range(_RUNGS)):
-            h = 2 ** np.round(np.log2(np.maximum(longest / _RUNG**rung, shortest)))
+            h = 2 ** np.round(np.log2(np.maximum(longest / _RUNG**rung, self._shortest)))
             near, far = (self._probe.changes(variables, k * h) for k in (1, 2))
             is_usable = np.isfinite(near + far) & ((far != 0) | (near == 0))
             slopes = (4 * near - far) / (2 * h[:, None])
@@ -121,7 +120,12 @@ class Differences:
     @property
     def _is_steep(self) -> NDArray[np.bool_]:
         """Whether each variable has needed a very short step."""
-        return self.steps < self.lengths * _USUAL_STEP / _RUNG**4
+        return self.steps < np.maximum(self.lengths * _USUAL_STEP / _RUNG**4, 2 * self._shortest)
+
+    @property
+    def _shortest(self) -> Floats:
+        """The shortest step that each variable can take."""
+        return 4 * np.spacing(abs(self.points).max(axis=0))
 
     @np.errstate(all="ignore")
     def jacobians(self, x: Floats) -> list[Floats]:

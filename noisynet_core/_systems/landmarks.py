@@ -21,7 +21,7 @@ from noisynet_core._systems.derivatives import about_no_slope, about_precision
 from noisynet_core._systems.dynamics import Dynamics
 from noisynet_core._systems.equilibria import TOLERANCE_SHARE, Equilibria
 
-_COARSE = 1e-9  # a precision of the drift that shows in its eigenvalues
+_COARSE = 1e-7  # a precision of the drift that shows in its eigenvalues
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +64,12 @@ class Landmarks:
         """How far each variable ranges over the points; 0 if there are none."""
         nodes = self.dynamics.nodes
         return self.equilibria.scale if len(nodes.balls) else np.zeros(nodes.points.shape[1])
+
+    @property
+    def figures(self) -> int:
+        """The significant figures that tell the points apart, however far they are from 0."""
+        offsets = abs(self.equilibria.points / self.equilibria.scale).max()
+        return max(4, int(np.log10(max(offsets, 1))) + 3)
 
     @functools.cached_property
     def edges(self) -> dict[tuple[int, int], Connection]:

@@ -593,7 +593,10 @@ class System(Shown):
             place = (
                 ["a region", ""]
                 if j in nodes.regions
-                else [as_text(self.points[j]), as_text(self.eigenvalues[j], 5)]
+                else [
+                    as_text(self.points[j], figures=self._landmarks.figures),
+                    as_text(self.eigenvalues[j], 5),
+                ]
             )
             rows.append((label, *place, ", ".join(exits[j]) or "none found"))
         variables = f"{self.points.shape[1]} variable" + "s" * (self.points.shape[1] > 1)

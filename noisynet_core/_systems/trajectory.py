@@ -27,11 +27,11 @@ from noisynet_core._systems.survey.surveying import step_and_scale
 
 _ERROR = 1e-5  # allowed in a step, as a share of each variable's scale
 _SAMPLES = 256  # states at which a path is searched for bounces off a bound
-_HARD = 0.5  # a step's push against a bound, as a share of its noise, that biases the path
+_HARD = 0.4  # a step's push against a bound, as a share of its noise, that biases the path
 _OFTEN = 0.02  # the share of the time for which that may happen
 _ONLY_SAMPLES = (
-    "A crossing between two samples is not seen, so where the noise carries paths into the nodes "
-    "the times are too long, often by several percent. An itinerary has no such bias."
+    "A crossing between two samples is not seen, which lengthens the times. An itinerary has no "
+    "such bias."
 )
 
 

@@ -286,7 +286,8 @@ def test_the_visits_of_a_series_and_of_a_trajectory():
         nc.visits(t, np.sin(t), [-1, 1])
 
     path = wells().trajectory(2000, rng=1)
-    assert_allclose(path.recording().duration, nc.visits(path.t, path.x, SIDES).duration)
+    with pytest.warns(RuntimeWarning, match="may have been missed"):
+        assert_allclose(path.recording().duration, nc.visits(path.t, path.x, SIDES).duration)
     is_inside = abs(path.x[:, 0]) > 0.5
     assert_array_equal(path.observable[is_inside], 1 + (path.x[is_inside, 0] > 0))
 
