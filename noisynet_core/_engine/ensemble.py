@@ -20,7 +20,7 @@ from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._engine import normals, runge_kutta, simd
 from noisynet_core._engine.compiling import helper, kernel
 from noisynet_core._engine.runge_kutta import Model, Work
-from noisynet_core._engine.simd import LANES, load
+from noisynet_core._engine.simd import LANES, load, store
 
 _SPARE = 4
 _TRACE = 1e-30  # of its weight that a copy keeps when the others share it, in case there are none
@@ -78,6 +78,7 @@ class Scratch(NamedTuple):
     x: Floats
     noise: normals.Singles
     work: Work
+    nearest: Floats  # one row: each lane's anchor
     moved: Floats  # each copy's state at the end of the interval
     bin: Ints  # and its bin
     share: Floats  # for each bin, its total weight, and then the weight of one new copy
@@ -105,6 +106,7 @@ def new_scratch(bins: Bins, targets: TargetBalls, ensemble: Ensemble) -> Scratch
         x=simd.rows(size),
         noise=simd.rows(2 * size, np.float32),
         work=runge_kutta.new_work(size, targets.centres.shape[1]),
+        nearest=simd.rows(1),
         moved=np.zeros((room, size)),
         bin=np.zeros(room, np.int64),
         share=np.zeros(len(bins.quota)),
@@ -166,16 +168,18 @@ def _keep_lanes(model: Model, bins: Bins, e: Ensemble, s: Scratch, first: int) -
             value = value + load(z, i) * bins.nearness[k, i]
         nearest = simd.where(value >= best, simd.spread(float(k)), nearest)
         best = simd.maximum(value, best)
+    store(s.nearest, 0, nearest)
     for lane in range(min(LANES, e.size[0] - first)):
-        k = int(simd.pick(nearest, lane))
+        k = np.uint64(s.nearest[0, lane])  # an unsigned index needs no test for wrapping round
+        copy = np.uint64(first + lane)
         score = bins.score[k, size]
         for i in range(size):
             score += bins.score[k, i] * z[i, lane]
         # Written so that a score of NaN falls in the first bin.
         low, high = bins.limits[k, 0], bins.limits[k, 1]
-        s.bin[first + lane] = int(min(score, high) if score > low else low)
+        s.bin[copy] = int(min(score, high) if score > low else low)
         for i in range(len(s.x)):
-            s.moved[first + lane, i] = s.x[i, lane]
+            s.moved[copy, i] = s.x[i, lane]
 
 
 @helper
@@ -195,22 +199,25 @@ def _resample(bins: Bins, e: Ensemble, s: Scratch) -> None:
         s.share[b] = 0.0
     for copy in range(e.size[0]):
         s.weight[copy] = e.weight[copy]
-        s.share[s.bin[copy]] += e.weight[copy]
+        s.share[np.uint64(s.bin[copy])] += e.weight[copy]
     for b in range(len(bins.quota)):
         s.share[b] = max(s.share[b] / bins.quota[b], 1e-305)
         s.credit[b] = normals.uniform(e.streams, 0)
     size = 0
     for copy in range(e.size[0]):
-        b = s.bin[copy]
-        credit = s.credit[b] + s.weight[copy] / s.share[b]
-        offspring = int(credit)
-        s.credit[b] = credit - offspring
-        for i in range(len(s.x)):
-            e.states[copy, i] = s.moved[copy, i]
+        own = np.uint64(s.bin[copy])
+        share = s.share[own]
+        credit = s.credit[own] + s.weight[copy] / share
+        offspring = np.floor(credit)
+        s.credit[own] = credit - offspring
         # Writing a few entries whether or not they are needed spares an unpredictable branch.
-        for child in range(size, size + max(offspring, _SPARE)):
-            e.parent[child], e.weight[child] = copy, s.share[b]
-        size += offspring
+        for k in range(_SPARE):
+            e.parent[np.uint64(size + k)], e.weight[np.uint64(size + k)] = copy, share
+        for child in range(size + _SPARE, size + int(offspring)):
+            e.parent[child], e.weight[child] = copy, share
+        size += int(offspring)
+    for k in range(e.size[0] * len(s.x)):
+        e.states.flat[k] = s.moved.flat[k]
     e.size[0] = size
 
 
@@ -233,7 +240,7 @@ def evolve(
     for _ in range(intervals):
         for first in range(0, e.size[0], LANES):
             for lane in range(LANES):
-                parent = e.parent[min(first + lane, e.size[0] - 1)]
+                parent = np.uint64(e.parent[np.uint64(min(first + lane, e.size[0] - 1))])
                 for i in range(len(s.x)):
                     s.x[i, lane] = e.states[parent, i]
             for _ in range(steps):

@@ -44,6 +44,7 @@ class SplittingPlan(NamedTuple):
     longest_step: float
     settling: float  # the time in which an ensemble forgets that it began at the node
     crossing_noise: Floats | float = 0.0  # the noise amplitude across the surface of each ball
+    settling_windows: int = 3  # each lasts half of ``settling``
     windows_allowed: int = 2  # even if they pass the limit on the work
 
 
@@ -106,8 +107,8 @@ def split(
     window = partial(_run_window, model, plan, repeats, steps, intervals, threads)
     windows: list[Floats] = []
     with progress(None, "window", "splitting") as bar:
-        for _ in range(3):
-            window()  # settling
+        for _ in range(plan.settling_windows):
+            window()
         for repeat in repeats:
             repeat.arrivals.weight[:] = 0
         while len(windows) < most_windows:

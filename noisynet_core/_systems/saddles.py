@@ -26,7 +26,7 @@ from noisynet_core._systems.wells import Floor
 from noisynet_core._tracing.lane_function import composite
 
 _RAYS = 16  # extra kicks
-_HALVINGS = 12  # of the stretch in which a path crosses the edge
+_HALVINGS = 12  # of a line that crosses the edge
 _ERROR = 1e-6  # allowed in a step while the edge is sought
 _MOST_STAND_INS = 8
 _ALIKE = 0.9  # the cosine of the angle within which one stand-in serves for another
@@ -105,7 +105,7 @@ class _Search:
             return before + (position - corner)[:, None] * (after - before)
 
         outside, stride = np.full(count, corners - 1.0), corners - 1.0
-        while count and stride > 2.0**-_HALVINGS:
+        for _ in range(_HALVINGS if count else 0):
             stride /= 2
             outside -= stride * self.has_left(at(outside - stride))
         return at(outside)

@@ -23,6 +23,7 @@ from noisynet_core._systems.ways_out import WaysOut
 FEWEST_SAMPLES = 4000
 _SAMPLES_PER_SLOT, _MOST_SLOTS = 300, 2000  # for the arrivals of one repeat at one target
 _WINDOWS = 24  # that a deep well may take to reach its accuracy, however much work they are
+_LOW = 10.0  # e-folds that copies climb so soon that they need no extra time to settle
 _FORGETTING = 6.0  # relaxation times after which a path has forgotten how it came to a node
 _MOST_FORGETTING = 10.0  # at a node without splitting, beside the longest at one with it
 _CLEAR = 0.8  # the largest ball, beside its centre's distance from a climb towards it
@@ -108,6 +109,8 @@ class Splitter:
         wanted = np.flatnonzero(np.isin(others, [track.target for track in tracks]))
         goal = splitting.error_goal(self.samples)
         plan = plan_along(self.ways[node].well, tracks, targets, wanted, self.step, goal)
+        if tracks[-1].barrier < _LOW:
+            plan = plan._replace(settling_windows=2)
         return plan._replace(crossing_noise=self._crossing_noise[others], windows_allowed=_WINDOWS)
 
     def escapes(self, node: int, samples: int, rng: np.random.Generator) -> splitting.Escapes:
