@@ -177,7 +177,7 @@ def _about_radii(splitter: Splitter, node: int) -> Iterator[str]:
     radii = splitter.radii_from(node)
     for j in np.flatnonzero(radii < splitter.tolerance):
         yield (
-            f"the ball about node {splitter.equilibria.labels[j]!r} reaches the saddle, so a visit "
+            f"the ball about node {splitter.equilibria.labels[j]!r} reaches over the saddle, so a visit "
             f"to it counts only within {radii[j]:.3g}; to compare with itinerary, give both a "
             "tolerance below that"
         )

@@ -16,17 +16,23 @@ from noisynet_core._systems.action import ActionPath
 from noisynet_core._systems.dynamics import Dynamics
 from noisynet_core._systems.equilibria import Equilibria
 from noisynet_core._systems.orbits import Orbit
-from noisynet_core._systems.tracks import Track, filled_in, plan_along
+from noisynet_core._systems.tracks import NEGLIGIBLE, Track, filled_in, plan_along
 from noisynet_core._systems.ways_out import WaysOut
 
 # With fewer samples a few repeats may carry most of a rate, and the standard error is then wrong.
 FEWEST_SAMPLES = 4000
-_SAMPLES_PER_SLOT, _MOST_SLOTS = 300, 2000  # for the arrivals of one repeat at one target
+_SAMPLES_PER_SLOT = 600  # a slot keeps one arrival of one repeat at one target
+_FEWEST_SLOTS, _MOST_SLOTS = 12, 2000
 _WINDOWS = 24  # that a deep well may take to reach its accuracy, however much work they are
 _LOW = 10.0  # e-folds that copies climb so soon that they need no extra time to settle
 _FORGETTING = 6.0  # relaxation times after which a path has forgotten how it came to a node
 _MOST_FORGETTING = 10.0  # at a node without splitting, beside the longest at one with it
 _CLEAR = 0.8  # the largest ball, beside its centre's distance from a climb towards it
+_NEAR_THE_TOP = 2.0  # e-folds below the saddle, from which on the climb may be in the ball
+
+
+def _slots(samples: int) -> int:
+    return min(max(samples // _SAMPLES_PER_SLOT, _FEWEST_SLOTS), _MOST_SLOTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +68,13 @@ class Splitter:
         return Track(int(nearest[first]), climb, Orbit(np.zeros(2), x[[first, first]]))
 
     def radii_from(self, node: int) -> Floats:
-        """The balls, made smaller where a path might enter a well's before it crosses a saddle."""
+        """The balls, made smaller where nearly every path that entered would turn back."""
         radii = np.full(len(self.equilibria.labels), self.tolerance)
+        lowest = {track.target: track.barrier for track in reversed(self._tracks[node])}
         for target, climb, _ in self._tracks[node]:
-            if not self.equilibria.unstable[target]:
-                clearance = self.equilibria.distances(climb.x, target).min()
+            below = climb.x[climb.action < lowest[target] - _NEAR_THE_TOP]
+            if len(below) and not self.equilibria.unstable[target]:
+                clearance = self.equilibria.distances(below, target).min()
                 radii[target] = min(radii[target], _CLEAR * clearance)
         return radii
 
@@ -115,7 +123,7 @@ class Splitter:
 
     def escapes(self, node: int, samples: int, rng: np.random.Generator) -> splitting.Escapes:
         """The escapes of paths that have long been at a node. It may raise ``BlowUp``."""
-        plan, slots = self._plans[node], min(samples // _SAMPLES_PER_SLOT, _MOST_SLOTS)
+        plan, slots = self._plans[node], _slots(samples)
         threads = 1 if self.dynamics.advice else thread_count(None)  # Python runs one at a time
         with self.dynamics.model(self.dynamics.nodes.view) as model:
             found = splitting.split(model, plan, samples, rng, threads, slots)
@@ -126,11 +134,15 @@ class Splitter:
     @cached_property
     def forgetting(self) -> Floats:
         """For each node, the length of a visit after which the path counts as settled there."""
-        relaxations = {node: way.well.relaxation for node, way in self.ways.items()}
-        slowest = min(relaxations.values()) / _MOST_FORGETTING
-        rates = np.maximum(-self.equilibria.eigenvalues[:, 0].real, slowest)
-        rates[list(relaxations)] = list(relaxations.values())
-        return _FORGETTING / rates
+        slowest = min(way.well.relaxation for way in self.ways.values()) / _MOST_FORGETTING
+        times = _FORGETTING / np.maximum(-self.equilibria.eigenvalues[:, 0].real, slowest)
+        for node, tracks in self._tracks.items():
+            # A path that has turned back needs time to reach the next ball.
+            likely = [track for track in tracks if track.barrier < tracks[0].barrier + NEGLIGIBLE]
+            descent = max(self._until_arrival(track).descent.t[-1] for track in likely)
+            relaxing = _FORGETTING / self.ways[node].well.relaxation
+            times[node] = max(relaxing, descent + relaxing / 2)
+        return times
 
     def follow(
         self, starts: bursts.Starts, forgetting: Floats, rng: np.random.Generator
@@ -145,7 +157,7 @@ class Splitter:
     def bursts_after(
         self, escapes: dict[int, splitting.Escapes], rng: np.random.Generator
     ) -> bursts.Bursts:
-        each = min(self.samples // _SAMPLES_PER_SLOT, _MOST_SLOTS) // 4
+        each = _slots(self.samples) // 4
         starts = [bursts.starts_after(found, node) for node, found in escapes.items()]
         starts += [bursts.fresh_starts(self.equilibria.points, node, each) for node in escapes]
         return self.follow(bursts.joined(starts), self.forgetting, rng)
