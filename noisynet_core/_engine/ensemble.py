@@ -170,13 +170,13 @@ def _keep_lanes(model: Model, bins: Bins, e: Ensemble, s: Scratch, first: int) -
         best = simd.maximum(value, best)
     store(s.nearest, 0, nearest)
     for lane in range(min(LANES, e.size[0] - first)):
-        k = np.uint64(s.nearest[0, lane])  # an unsigned index needs no test for wrapping round
+        anchor = np.uint64(s.nearest[0, lane])  # an unsigned index cannot wrap round, so is quicker
         copy = np.uint64(first + lane)
-        score = bins.score[k, size]
+        score = bins.score[anchor, size]
         for i in range(size):
-            score += bins.score[k, i] * z[i, lane]
+            score += bins.score[anchor, i] * z[i, lane]
         # Written so that a score of NaN falls in the first bin.
-        low, high = bins.limits[k, 0], bins.limits[k, 1]
+        low, high = bins.limits[anchor, 0], bins.limits[anchor, 1]
         s.bin[copy] = int(min(score, high) if score > low else low)
         for i in range(len(s.x)):
             s.moved[copy, i] = s.x[i, lane]

@@ -14,8 +14,8 @@ from noisynet_core._itineraries.itinerary import statistics_table
 class Prediction(Shown):
     """Predicted statistics in node order, named as in `Itinerary`.
 
-    `Network.predict` and `System.predict` make one. If a node's exits have the rates rⱼ, its mean
-    residence time is 1/Σr and the probability of exit j is rⱼ/Σr.
+    `Network.predict` and `System.predict` make one. If a node's exits have the rates rⱼ, and paths
+    seldom turn back at once, its mean residence time is 1/Σr and exit j has the probability rⱼ/Σr.
 
     Attributes
     ----------

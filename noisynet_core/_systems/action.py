@@ -47,15 +47,10 @@ def jacobians(land: Landscape, x: Floats) -> Floats:
     return (values[:, 1:] - values[:, :1]).transpose(0, 2, 1) / (_DIFFERENCE * land.scale)
 
 
-def without_units(jacobian: Floats, scale: Floats) -> Floats:
-    """A Jacobian for variables that are measured in their scales. Its eigenvalues are the same."""
-    return jacobian * scale / scale[:, None]
-
-
 def rates_at(land: Landscape, x: Floats) -> NDArray[Any]:
     """The eigenvalues of the linearised drift, with a row for each state."""
     slopes = np.nan_to_num(jacobians(land, x), posinf=0, neginf=0)
-    return np.linalg.eigvals(without_units(slopes, land.scale))
+    return np.linalg.eigvals(slopes * land.scale / land.scale[:, None])
 
 
 def _residuals(land: Landscape, h: Floats, x: Floats) -> Floats:

@@ -14,12 +14,12 @@ from noisynet_core._engine.simd import LANES
 from noisynet_core._escapes import effort, splitting
 from noisynet_core._itineraries.graph import Graph
 from noisynet_core._itineraries.prediction import Prediction, notes_on
-from noisynet_core._systems import kicks, self_check
+from noisynet_core._systems import self_check
 from noisynet_core._systems.bursts import FRESH, Bursts, Statistics, long_run
 from noisynet_core._systems.doubts import about_balls, announce
 from noisynet_core._systems.equilibria import Equilibria
 from noisynet_core._systems.landmarks import Landmarks
-from noisynet_core._systems.orbits import follow
+from noisynet_core._systems.orbits import follow, settled_radii
 from noisynet_core._systems.splitting_runs import FEWEST_SAMPLES, Splitter
 from noisynet_core._systems.tracks import NEGLIGIBLE, Track
 from noisynet_core._systems.ways_out import WaysOut, floor_at, known_kicks, raised_at, ways_out
@@ -27,6 +27,10 @@ from noisynet_core._systems.ways_out import WaysOut, floor_at, known_kicks, rais
 MOST_VARIABLES = 100
 _SHALLOW = 7.0  # a barrier, in e-folds
 _CANNOT_VOUCH = "predict cannot vouch for the answer: "
+_LIST_THEM = (
+    "list every attractor among the nodes. If paths come to no rest there, make that place a "
+    "region, and use itinerary or first_passage"
+)
 
 Remarks = dict[int, list[str]]  # on each node
 
@@ -40,7 +44,7 @@ def _obstacle(equilibria: Equilibria, source: int, tracks: list[Track]) -> str:
         if track.target < 0 and track.barrier < tracks[0].barrier + NEGLIGIBLE:
             return (
                 f"a likely way out of node {label!r} reaches no node, and ends near "
-                f"{as_text(track.descent.x[-1])}; list every attractor among the nodes"
+                f"{as_text(track.descent.x[-1])}; {_LIST_THEM}"
             )
     return ""
 
@@ -81,7 +85,7 @@ def _usable_ways(landmarks: Landmarks, node: int) -> tuple[WaysOut | None, list[
         size = effort.power_of_ten(tracks[0].barrier)
         remarks = [f"the residence time is roughly {size}, and is given as inf"]
         if math.isfinite(way.missed_barrier):
-            remarks.append(_CANNOT_VOUCH + self_check.missed_way(way))
+            remarks.append(_CANNOT_VOUCH + self_check.MISSED_WAY)
         return None, remarks
     if tracks[0].barrier < _SHALLOW:
         remarks.append("the well is so shallow that itinerary is quick here too")
@@ -133,6 +137,12 @@ def _turning_back(bursts: Bursts, node: int) -> float:
     return float((np.bincount(kind, starts.rate * visits) / np.bincount(kind, starts.rate)).max())
 
 
+def _is_arrived_at(bursts: Bursts, node: int) -> bool:
+    """Whether paths come to a node after escapes from any other."""
+    is_from_afar = ~np.isin(bursts.starts.origin, [node, FRESH])
+    return bool(is_from_afar[bursts.burst[bursts.source == node]].any())
+
+
 def _run(
     splitter: Splitter, sources: Iterable[int], rng: np.random.Generator
 ) -> tuple[Bursts, Remarks]:
@@ -141,8 +151,7 @@ def _run(
     try:
         for node in splitter.ways:
             where = f"from node {labels[node]!r}"
-            samples = splitter.samples if node in sources else FEWEST_SAMPLES
-            escapes[node] = splitter.escapes(node, samples, rng)
+            escapes[node] = splitter.escapes(node, rng, is_rough=node not in sources)
             if not escapes[node].rates.any():
                 raise ValueError(f"splitting saw no escape {where}; raise samples, or eta")
             doubts[node] = escapes[node].doubts if node in sources else []
@@ -165,11 +174,11 @@ def _about_bursts(
     ends = bursts.last_state[(bursts.last_node == node) & (bursts.starts.origin != FRESH)]
     if len(ends):
         farthest = ends[np.argsort(-equilibria.distances(ends, node))[:LANES]]
-        fate, _, x, _ = follow(equilibria, farthest, kicks.settled_radii(equilibria))
+        fate, _, x, _ = follow(equilibria, farthest, settled_radii(equilibria))
         for stray in x[(fate < 0) & ~(equilibria.distances(x, node) < splitter.tolerance)][:1]:
             yield (
-                f"some paths that arrive go on to no node, and end near {as_text(stray)}; list "
-                "every attractor among the nodes"
+                f"some paths that arrive go on to no node, and end near {as_text(stray)}; "
+                f"{_LIST_THEM}"
             )
 
 
@@ -177,7 +186,7 @@ def _about_radii(splitter: Splitter, node: int) -> Iterator[str]:
     radii = splitter.radii_from(node)
     for j in np.flatnonzero(radii < splitter.tolerance):
         yield (
-            f"the ball about node {splitter.equilibria.labels[j]!r} reaches over the saddle, so a visit "
+            f"the ball about node {splitter.equilibria.labels[j]!r} reaches the saddle, so a visit "
             f"to it counts only within {radii[j]:.3g}; to compare with itinerary, give both a "
             "tolerance below that"
         )
@@ -211,10 +220,17 @@ def predict(
     found = long_run(bursts, splitter.origins, n)
     for node, way in ways.items():
         doubts[node] = doubts[node] or [*_about_bursts(splitter, bursts, found, node)]
+        if any(j == node for _, j in landmarks.edges) and not _is_arrived_at(bursts, node):
+            remarks[node].append(
+                "no way in could be followed, so visits start on the node itself; with weak "
+                "damping the true ones may be shorter"
+            )
         doubts[node] += filter(None, [self_check.objection(landmarks, node, way, step)])
     for node in every:
         remarks.setdefault(node, []).extend(_about_radii(splitter, node))
-        remarks[node] += [_CANNOT_VOUCH + doubt for doubt in doubts[node]]
+        for doubt in doubts[node]:
+            more = f" well above {samples:,}" if doubt.endswith("raise samples") else ""
+            remarks[node].append(_CANNOT_VOUCH + doubt + more)
     grave = {
         node: [r for r in each if r.startswith(_CANNOT_VOUCH)] for node, each in remarks.items()
     }
@@ -253,12 +269,15 @@ def refuse_if_endless(
         if len(eta) <= MOST_VARIABLES:
             way = ways_out(landmarks, node)
             barrier = min(way.tracks[0].barrier if way.tracks else barrier, way.missed_barrier)
-            obstacle = obstacle_to_predicting(landmarks, range(len(equilibria.labels)))
+            obstacle = obstacle_to_predicting(landmarks, [node])
             obstacle = obstacle or _obstacle(equilibria, node, way.tracks)
             if barrier <= splitting.DEEPEST_WELL and not obstacle:
-                remedy = "Use System.predict, which reaches such times quickly; or raise eta."
-        elif raised := raised_at(landmarks, floor, node):
-            barrier = min(barrier, raised.barrier)
+                call = f"System.predict(source={equilibria.labels[node]!r})"
+                remedy = f"Use {call}, which reaches such times quickly; or raise eta."
+        else:
+            raised = raised_at(landmarks, floor, node)
+            if raised and raised.is_too_soon_for(barrier, len(known)):
+                barrier = raised.least_barrier
         log_time = barrier + math.log(4 / floor.relaxation)
         where = f"at node {equilibria.labels[node]!r}"
         effort.refuse_if_endless(log_time, visits, step, where, remedy, counted)

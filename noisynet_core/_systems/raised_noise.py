@@ -30,6 +30,8 @@ _MOST_TRIALS = 20  # of the noise
 _FIRST_BARRIER = 4.0  # in e-folds, to which the first trial lowers the rough barrier
 _MOST_WORK = 2e8  # steps of a small system, in one trial
 _STEP, _MOST_HALVINGS = 0.4, 4  # the first, in units of the quickest time constant in the well
+# The e-folds by which a wait, in relaxation times, may be above or below its barrier.
+_SLOWEST_PREFACTOR, _QUICKEST_PREFACTOR = 3.0, 4.5
 _TRAIL, _TRAIL_TIME = 31, 8.0  # the states that a pilot remembers, over so many relaxation times
 
 
@@ -45,9 +47,14 @@ class Raised(NamedTuple):
     wait: float = math.inf  # roughly, the mean time that a path takes to leave
 
     @property
-    def barrier(self) -> float:
-        """What the wait suggests for the barrier at the true noise. It is more often too high."""
-        return self.gain * math.log(4 * self.wait * self.relaxation)
+    def least_barrier(self) -> float:
+        """The lowest barrier at the true noise that the wait suggests."""
+        return self.gain * max(math.log(self.wait * self.relaxation) - _SLOWEST_PREFACTOR, 0)
+
+    def is_too_soon_for(self, barrier: float, ways: int) -> bool:
+        """Whether paths leave sooner than so many ways with this barrier could explain."""
+        log_wait = math.log(self.wait * self.relaxation * ways)
+        return barrier / self.gain > log_wait + _QUICKEST_PREFACTOR
 
     def escapes(self, batch: int, most: int) -> Iterator[Floats]:
         """Batches of the last stretches of paths that left. The axes are path, time, variable."""

@@ -8,22 +8,18 @@ The starts come from kicks, and from the places where noisy paths crossed the ed
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noisynet_core._base.checks import Floats
 from noisynet_core._engine.system_paths import UNDECIDED
-from noisynet_core._systems import kicks
-from noisynet_core._systems.action import without_units
 from noisynet_core._systems.equations import reflected
-from noisynet_core._systems.equilibria import Equilibria, equilibrium
-from noisynet_core._systems.orbits import Orbit, follow
+from noisynet_core._systems.equilibria import Equilibria
+from noisynet_core._systems.orbits import Orbit, follow, settled_radii
 from noisynet_core._systems.wells import Floor
-from noisynet_core._tracing.lane_function import composite
 
 _RAYS = 16  # extra kicks
 _HALVINGS = 12  # of a line that crosses the edge
@@ -34,7 +30,6 @@ _NUDGE = 0.02  # from a saddle, as a share of its distance from the node
 _BESIDE = 0.25  # and within such a share, a path that lingers has come to the saddle
 _DRAWN = 0.6  # as has one that gets within this share of the distance at which it started
 _HOME = 0.05  # the distance, in scales, within which a path is at the node and not at an image
-_SWINGING = 0.01  # the imaginary part, beside its size, of an eigenvalue that is not real
 _FAR = 1e3  # the distance, in scales, beyond which a path is blowing up
 _SADDLES_PER_BATCH = 4  # for so many saddles, one more batch of noisy paths must find no new one
 
@@ -46,6 +41,7 @@ class Route(NamedTuple):
     back: Orbit
     onward: Orbit
     is_from_home: bool  # and not from another state that looks like the node through the view
+    share: float = 0.0  # of the noisy paths' crossings
 
 
 class Routes(NamedTuple):
@@ -72,6 +68,7 @@ class _Search:
     routes: list[Route] = field(default_factory=list)
     tops: list[Floats] = field(default_factory=list)  # the equilibria on the edge
     unexplained: list[_Unexplained] = field(default_factory=list)
+    taken: list[Floats] = field(default_factory=list)  # the top that each noisy path led to
 
     @property
     def node(self) -> Floats:
@@ -86,7 +83,7 @@ class _Search:
     def has_left(self, x: Floats) -> NDArray[np.bool_]:
         """Whether each state is outside the basin. One that dawdles near the node is not."""
         equilibria = self.equilibria
-        ends = follow(equilibria, x, kicks.settled_radii(equilibria), error=_ERROR)
+        ends = follow(equilibria, x, settled_radii(equilibria), error=_ERROR)
         is_near = equilibria.distances(ends.x, self.source) < equilibria.tolerance
         return (ends.fate != self.source) & ~((ends.fate == UNDECIDED) & is_near)
 
@@ -126,29 +123,30 @@ class _Search:
         if not len(starts):
             return
         equilibria = self.equilibria
-        ends = follow(equilibria, starts, kicks.settled_radii(equilibria), keep=True, error=_ERROR)
+        ends = follow(equilibria, starts, settled_radii(equilibria), keep=True, error=_ERROR)
         for start, orbit in zip(starts, ends.orbits, strict=True):
             x = self.slowest_point(orbit.x)
-            if self.is_at_a_top(x, 2 * _NUDGE):
-                continue
-            top = equilibrium(equilibria.velocity, x, equilibria.scale)
+            top = x if self.is_at_a_top(x, 2 * _NUDGE) else equilibria.zero_near(x)
             if np.isfinite(top).all():
                 self.add_top(top := self.inside_bounds(top), is_noisy)
             is_drawn = self.distance(x, top) < _DRAWN * self.distance(start, top)
             if not (self.is_at_a_top(x, _BESIDE) or (is_drawn and self.is_at_a_top(top, _NUDGE))):
                 self.unexplained.append(_Unexplained(start, x, is_noisy))
+            elif is_noisy:
+                self.taken.append(top if is_drawn else x)
 
     def add_top(self, top: Floats, is_noisy: bool) -> None:
         """With more than one direction that grows, a path can do better by going round."""
         if self.is_at_a_top(top, 2 * _NUDGE):
             return
-        scale = self.equilibria.scale
-        jacobian = without_units(self.equilibria.jacobian(top), scale)
-        rates, vectors = np.linalg.eig(np.nan_to_num(jacobian, posinf=0, neginf=0))
+        if not np.isfinite(self.equilibria.jacobian(top)).all():
+            return
+        rates, vectors = self.equilibria.modes(top)
         growing = int((rates.real > 0).sum())
         routes = []
         if growing == 1:
-            routes = self.routes_over(top, scale * vectors[:, rates.real.argmax()].real, is_noisy)
+            direction = self.equilibria.scale * vectors[rates.real.argmax()].real
+            routes = self.routes_over(top, direction, is_noisy)
         # A saddle with no route may have been mistaken for one on the edge, and an unstable focus
         # may have a periodic orbit round it.
         if routes or (growing > 1 and not rates.imag[rates.real > 0].any()):
@@ -164,7 +162,7 @@ class _Search:
         equilibria, node = self.equilibria, self.node
         nudge = direction * _NUDGE * self.distance(top, node) / self.distance(direction, 0 * top)
         starts = self.inside_bounds(np.array([top + nudge, top - nudge]))
-        ends = follow(equilibria, starts, kicks.settled_radii(equilibria), keep=True)
+        ends = follow(equilibria, starts, settled_radii(equilibria), keep=True)
         for back, onward in (0, 1), (1, 0):
             is_home = self.distance(ends.x[back], node) < _HOME
             if (is_home or from_images) and ends.fate[back] == self.source != ends.fate[onward]:
@@ -198,26 +196,6 @@ class _Search:
                 is_open &= likeness < _ALIKE
 
 
-def _view_and_velocity(equilibria: Equilibria, weights: Floats, x: Any) -> list[Any]:
-    assert equilibria.nodes.view is not None
-    return [*equilibria.nodes.view.at(x), *(weights * equilibria.velocity.at(x))]
-
-
-def _seeing_motion(equilibria: Equilibria) -> Equilibria:
-    """The same system, in a view that tells a path at rest on a node from one that swings past.
-
-    A view of an oscillator's position alone does not.
-    """
-    nodes, size, rates = equilibria.nodes, len(equilibria.scale), equilibria.eigenvalues
-    if nodes.view is None or (abs(rates.imag) <= _SWINGING * abs(rates)).all():
-        return equilibria
-    is_free = (nodes.points > equilibria.equations.lower).all(axis=0)
-    weights = is_free * equilibria.tolerance / equilibria.scale / equilibria.fastest_rate
-    function = partial(_view_and_velocity, equilibria, weights)
-    view = composite(function, size, nodes.view.results + size, [nodes.view, equilibria.velocity])
-    return replace(equilibria, nodes=replace(nodes, view=view))
-
-
 def _rays(floor: Floor, known: Floats) -> Floats:
     """The known kicks, and others tilted from them at random.
 
@@ -237,12 +215,11 @@ def routes_from(
     equilibria: Equilibria, floor: Floor, source: int, known: Floats, escapes: Iterable[Floats]
 ) -> Routes:
     """Each way out of a basin, given kicks that only just leave it, and batches of noisy paths."""
-    search, node = _Search(_seeing_motion(equilibria), source), floor.node
+    search, node = _Search(equilibria, source), floor.node
     rays = _rays(floor, known)
     starts = search.crossings(node + np.stack([0 * rays, rays], axis=1))
     search.slide_from(starts, is_noisy=False)
-    shares: list[Any] = []
-    in_vain = 0
+    shares, in_vain = [], 0
     for trails in escapes:
         count = len(search.routes)
         crossed = search.crossings(np.insert(trails, 0, node, axis=1))
@@ -253,6 +230,14 @@ def routes_from(
             break
     if not (search.routes or search.unexplained):
         search.unexplained = [_Unexplained(start, start, False) for start in starts]
+    tops = np.array([route.back.x[0] for route in search.routes])
+    nearest = [search.distance(tops, top).argmin() for top in search.taken if len(tops)]
+    counts = np.bincount(np.array(nearest, np.int64), minlength=len(tops)).tolist()
     if search.unexplained:
         search.add_stand_ins(floor)
-    return Routes(search.routes, float(np.mean(shares or [0])))
+    astray = sum(place.is_noisy for place in search.unexplained)
+    stand_ins = search.routes[len(tops) :]
+    counts += [astray / len(stand_ins) for _ in stand_ins]
+    total = max(len(search.taken) + astray, 1)
+    routes = [r._replace(share=k / total) for r, k in zip(search.routes, counts, strict=True)]
+    return Routes(routes, float(np.mean(shares or [0])))

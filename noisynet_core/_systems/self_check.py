@@ -13,7 +13,6 @@ import numpy as np
 
 from noisynet_core._base.display import as_text
 from noisynet_core._engine.scheduling import BlowUp
-from noisynet_core._escapes import effort
 from noisynet_core._systems import bursts
 from noisynet_core._systems.landmarks import Landmarks
 from noisynet_core._systems.raised_noise import Raised
@@ -26,6 +25,7 @@ _LONGEST = 20.0  # times the usual wait, after which a plain path is cut off
 _ERRORS = 4.0  # standard errors by which the two methods may differ
 _SLACK = 0.05  # and further, in the logarithm of the time and in a probability
 _SHORTER = 4.0  # the factor by which the step is cut, if a path blows up
+MISSED_WAY = "paths at a higher noise take a way out that it cannot follow"
 _COMPARE = "compare it with itinerary, at the lowest eta at which that can run"
 
 _VERDICTS: WeakKeyDictionary[Landmarks, dict[int, str]] = WeakKeyDictionary()
@@ -45,18 +45,12 @@ def objection(landmarks: Landmarks, node: int, way: WaysOut, step: float) -> str
     return verdicts[node]
 
 
-def missed_way(way: WaysOut) -> str:
-    """The objection to tracks that are too high to explain the plain paths' escapes."""
-    size = effort.power_of_ten(way.missed_barrier)
-    return f"paths at a higher noise take a way out that it cannot follow, and suggest about {size}"
-
-
 def _check(landmarks: Landmarks, node: int, way: WaysOut, step: float) -> str:
     if (raised := way.raised) is None:
         return "no noise was found at which plain paths soon leave, so it could not check itself"
     where = f"with {math.sqrt(raised.gain):.3g} times the noise"
     if math.isfinite(way.missed_barrier):
-        return missed_way(way)
+        return MISSED_WAY
     for dt in step, step / _SHORTER:
         try:
             both = _both_methods(landmarks, node, way, raised, dt)
@@ -88,7 +82,7 @@ def _both_methods(
         raised.dynamics, equilibria, {node: way}, raised.tolerance, step, FEWEST_SAMPLES
     )
     rng, count = np.random.default_rng(0), len(nodes.labels)
-    found = splitter.bursts_after({node: splitter.escapes(node, FEWEST_SAMPLES, rng)}, rng)
+    found = splitter.bursts_after({node: splitter.escapes(node, rng, is_rough=True)}, rng)
     never = np.where(np.arange(count) == node, _LONGEST * raised.wait, splitter.forgetting)
     plain = splitter.follow(bursts.fresh_starts(nodes.points, node, _DIRECT), never, rng)
     no_origins = np.zeros(0, np.int64)

@@ -119,14 +119,16 @@ class Splitter:
         plan = plan_along(self.ways[node].well, tracks, targets, wanted, self.step, goal)
         if tracks[-1].barrier < _LOW:
             plan = plan._replace(settling_windows=2)
-        return plan._replace(crossing_noise=self._crossing_noise[others], windows_allowed=_WINDOWS)
+        return plan._replace(crossing_noise=self._crossing_noise[others])
 
-    def escapes(self, node: int, samples: int, rng: np.random.Generator) -> splitting.Escapes:
+    def escapes(self, node: int, rng: np.random.Generator, is_rough: bool) -> splitting.Escapes:
         """The escapes of paths that have long been at a node. It may raise ``BlowUp``."""
-        plan, slots = self._plans[node], _slots(samples)
+        plan, samples = self._plans[node], FEWEST_SAMPLES if is_rough else self.samples
+        if not is_rough:
+            plan = plan._replace(windows_allowed=_WINDOWS)
         threads = 1 if self.dynamics.advice else thread_count(None)  # Python runs one at a time
         with self.dynamics.model(self.dynamics.nodes.view) as model:
-            found = splitting.split(model, plan, samples, rng, threads, slots)
+            found = splitting.split(model, plan, samples, rng, threads, _slots(samples))
         # The weights are made up only after each interval, over which they have decayed.
         lost = np.clip(found.rates.sum(axis=1).mean() * plan.interval, 1e-12, 0.9)
         return found._replace(rates=found.rates * -np.log1p(-lost) / lost)

@@ -439,19 +439,22 @@ class System(Shown):
     ) -> Prediction:
         """Residence times and transition probabilities of stable nodes, however long the times.
 
-        The rate rⱼ of each exit is found by splitting: many weighted copies of a path are
-        simulated, and those that climb towards a saddle are multiplied. The mean residence time
-        is 1/Σr, and the probability of exit j is rⱼ/Σr. The copies are guided by the paths of
-        least action, which are found for you.
+        The rate of each exit is found by splitting: many weighted copies of a path are simulated,
+        and those that climb out of the well are multiplied. They are guided by the paths of least
+        action, which are found for you. Plain paths go on from where the copies arrive, so a visit
+        that ends at once counts as it does in ``itinerary``.
+
+        Each node is checked once against direct simulation, at a noise where that is cheap. If the
+        answer cannot be vouched for, a ``RuntimeWarning`` and a note say why.
 
         Parameters
         ----------
         tolerance : float, optional
             The radius of the ball around a node that counts as a visit. The default is that of
-            ``itinerary``. A ball that reaches the saddle on the way to it is made smaller.
+            ``itinerary``. A ball that reaches well over the saddle before it is made smaller.
         samples : int
             The effort. Each rate gets a relative standard error of about √(40/samples), which is
-            2% by default.
+            2% by default. Fewer than 4,000 count as 4,000.
         rng : int or numpy.random.Generator, optional
             A seed or generator. It fixes the result whatever the number of cores.
         source : label, optional

@@ -29,8 +29,7 @@ from noisynet_core._systems.wells import Well
 _SPACING = 0.6  # of the anchors, in standard deviations of the noise in the well
 _BEND = 2.0  # and the most that the change in momentum times the move may be, in e-folds
 _DESCENT_BINS = 3
-_FEWEST_COPIES = 0.2  # of the usual number, in the bins of a track that carries little of a rate
-_MOST_GAIN = 3.0  # the factor by which bending a path might lower its action
+_FEWEST_COPIES = 0.12  # of the usual number, in the bins of a track that carries little of a rate
 NEGLIGIBLE = 10.0  # e-folds by which a track may trail the best one to its target, and be kept
 
 
@@ -47,14 +46,14 @@ class Track(NamedTuple):
 
 
 def climbs(
-    well: Well, back: Orbit, is_direct: Callable[[Floats], bool], to_beat: float
+    well: Well, back: Orbit, is_direct: Callable[[Floats], bool], may_bend: Callable[[float], bool]
 ) -> list[ActionPath]:
     """The distinct paths of least action from a node to a saddle, the best first.
 
     ``back`` runs from the saddle down to the node. There may be several paths, as when one leaves
     an axis of symmetry. So the first guesses are bent to either side, in random directions.
-    ``is_direct`` rejects a path that calls at another node on its way. If the unbent path is far
-    above the barrier ``to_beat``, no other is tried.
+    ``is_direct`` rejects a path that calls at another node on its way. ``may_bend`` says, from the
+    barrier of the unbent path, whether others are worth trying.
     """
     land, metric, relaxation = well.land, well.metric, well.relaxation
     saddle, node = back.x[0], back.x[-1]
@@ -83,7 +82,7 @@ def climbs(
         path = least_action(land, t, np.maximum(guess, land.lower))
         if path and is_direct(path.x):
             found.append(path)
-            if guess is retraced and path.action[-1] > _MOST_GAIN * to_beat + NEGLIGIBLE:
+            if guess is retraced and not may_bend(path.action[-1]):
                 break
     distinct: list[ActionPath] = []
     for path in sorted(found, key=lambda path: path.action[-1]):
@@ -117,7 +116,7 @@ def _copies(tracks: list[Track]) -> Ints:
     """For the bins of each track. Tracks to one target share the work, by their likely rates."""
     barrier, target = np.array([(track.barrier, track.target) for track in tracks]).T
     rivals = np.exp(np.minimum(barrier[:, None] - barrier, 50)) * (target[:, None] == target)
-    part = np.clip(np.sqrt(2 / rivals.sum(axis=1)), _FEWEST_COPIES, 1)
+    part = np.clip((2 / rivals.sum(axis=1)) ** 0.7, _FEWEST_COPIES, 1)
     return np.round(COPIES * part).astype(np.int64)
 
 

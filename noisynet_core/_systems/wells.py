@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from noisynet_core._base.checks import Floats
-from noisynet_core._systems.action import Landscape, jacobians, without_units
+from noisynet_core._systems.action import Landscape, jacobians
 from noisynet_core._systems.equations import reflected
 from noisynet_core._systems.equilibria import Equilibria
 
@@ -66,7 +66,7 @@ def floor_of(equilibria: Equilibria, eta: Floats, source: int) -> Floor:
     """
     node, scale = equilibria.points[source], equilibria.scale
     land = Landscape(equilibria.velocity, eta, equilibria.equations.lower, scale)
-    jacobian, noise = without_units(equilibria.jacobian(node), scale), np.diag((eta / scale) ** 2)
+    jacobian, noise = equilibria.scaled(equilibria.jacobian(node)), np.diag((eta / scale) ** 2)
     at_node = -np.linalg.eigvals(jacobian).real.max()
     least = 0.0 if equilibria.stable[source] else _FLAT * equilibria.fastest_rate
     for rate in max(at_node, least) * 1.5 ** np.arange(50):
@@ -77,7 +77,7 @@ def floor_of(equilibria: Equilibria, eta: Floats, source: int) -> Floor:
         )
         states = reflected(node + np.vstack([offsets, -offsets]), land.lower)
         with np.errstate(all="ignore"):
-            average = without_units(jacobians(land, states).mean(axis=0), scale)
+            average = equilibria.scaled(jacobians(land, states).mean(axis=0))
         if not np.isfinite(average).all() or -np.linalg.eigvals(average).real.max() < 2 * rate:
             break
     return Floor(land, node, float(rate), covariance * np.outer(scale, scale))

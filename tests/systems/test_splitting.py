@@ -103,9 +103,9 @@ def test_unequal_wells_in_other_units_count_only_real_crossings():
     def drift(x):
         return x - x**3 + 0.3
 
-    # The saddle lies inside the ball about the shallow well. Volts, and milliseconds.
+    # The saddle lies deep inside the ball about the shallow well. Volts, and milliseconds.
     system = nc.System(lambda v: drift(1e3 * v), [-0.8e-3, 1.1e-3], eta=0.25e-3 * 1e3**0.5)
-    got = system.predict(tolerance=0.6e-3, samples=10_000, rng=1)
+    got = system.predict(tolerance=0.9e-3, samples=10_000, rng=1)
     left, right = 1e3 * system.points[:, 0]
     note = got.notes[-1]
     assert note.startswith("At node 1, the ball about node 0 reaches the saddle")
