@@ -15,12 +15,13 @@ from llvmlite import binding, ir
 from noisynet_core._engine.numba_internals import counting, pointer_to, using_llvm
 from noisynet_core._engine.simd import LANES
 from noisynet_core._tracing.program import Operation
-from noisynet_core._tracing.vector_functions import RARE, VectorBuilder
+from noisynet_core._tracing.vector_functions import BRANCHING, RARE, VectorBuilder
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 # LLVM's time grows faster than the length of a block of code, so long code is cut into blocks.
 _BLOCK = 400
 _SHORT = 320  # operations
+_MOST_BRANCHES = 48  # beyond which they are called, and not written out each time
 
 
 class MachineCode(NamedTuple):
@@ -66,6 +67,7 @@ def _module(operations: Sequence[Operation], results: Sequence[int], width: int)
     x, out, constants, lanes = function.args
     builder = ir.IRBuilder(function.append_basic_block())
     vectors = VectorBuilder(builder, width)
+    has_many_branches = sum(name in BRANCHING for name, _ in operations) > _MOST_BRANCHES
     with counting(builder, _INTEGER(0), lanes, _INTEGER(width)) as (lane, _):
 
         def entry(array: Any, index: Any) -> Any:
@@ -82,6 +84,8 @@ def _module(operations: Sequence[Operation], results: Sequence[int], width: int)
             elif name == "constant":
                 value = builder.load(entry(constants, _INTEGER(arguments[0])), typ=_DOUBLE)
                 value = vectors.in_every_lane(value)
+            elif name in BRANCHING and has_many_branches:
+                value = vectors.call(name, *(values[i] for i in arguments))
             else:
                 value = vectors.apply(name, *(values[i] for i in arguments))
             values.append(value)

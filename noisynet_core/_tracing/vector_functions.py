@@ -6,6 +6,7 @@ formula holds only over some range, the C library is called for the lanes that a
 
 import functools
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -19,6 +20,8 @@ _INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs", "floor": "floor"}
 _INTRINSICS |= {name: name for name in ("trunc", "copysign", "fma")}
 # The functions that are called for one lane at a time.
 RARE = FUNCTIONS.keys() - {*_INTRINSICS, "exp", "expm1", "tanh", "sin", "cos", "hypot"}
+# Those that may turn to the C library. The branch makes them slow to compile.
+BRANCHING = {"sin", "cos", "hypot", "remainder", "floor_divide"}
 # π and ln 2 in parts. The first ends in zeros, so its product with a whole number is exact.
 _PI = (3.1415926218032837, 3.178650954705639e-08, 1.27366343270219e-24)
 _LOG_TWO = (0.6931471803691238, 1.9082149292705877e-10)
@@ -41,6 +44,10 @@ class VectorBuilder:
         first = self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0))
         zeros = ir.VectorType(ir.IntType(32), self.width)(None)
         return self.builder.shuffle_vector(first, self.type(ir.Undefined), zeros)
+
+    def call(self, name: str, *values: Any) -> Any:
+        """The same as ``apply``, but as a call, which is far quicker to compile."""
+        return self._out_of_line(name, VectorBuilder.apply, values)
 
     def apply(self, name: str, *arguments: Any) -> Any:
         builder, values = self.builder, [*map(self._vector, arguments)]
@@ -91,7 +98,7 @@ class VectorBuilder:
         builder, before = self.builder, self.builder.block
         lanes = builder.bitcast(is_far, ir.IntType(self.width))
         with builder.if_then(builder.icmp_unsigned("!=", lanes, lanes.type(0))):
-            exact = builder.call(self._out_of_line(name_in_c, len(values)), values)
+            exact = self._out_of_line(name_in_c, VectorBuilder._lane_by_lane, values)
             mixed, seldom = builder.select(is_far, exact, quick), builder.block
         before.terminator.set_weights(_SELDOM)
         result = builder.phi(self.type)
@@ -99,15 +106,15 @@ class VectorBuilder:
         result.add_incoming(mixed, seldom)
         return result
 
-    def _out_of_line(self, name_in_c: str, arguments: int) -> ir.Function:
-        """One copy of the calls for every lane, which keeps the program short."""
-        module, name = self.builder.module, f"{name_in_c}_in_lanes"
-        if name not in module.globals:
-            kind = ir.FunctionType(self.type, [self.type] * arguments)
-            function = ir.Function(module, kind, name)
+    def _out_of_line(self, name: str, write: Callable[..., Any], values: Sequence[Any]) -> Any:
+        """Call a function that ``write`` fills in, of which the module has one copy."""
+        module, symbol = self.builder.module, f"{name}.{write.__name__}"
+        if symbol not in module.globals:
+            kind = ir.FunctionType(self.type, [self.type] * len(values))
+            function = ir.Function(module, kind, symbol)
             inner = VectorBuilder(ir.IRBuilder(function.append_basic_block()), self.width)
-            inner.builder.ret(inner._lane_by_lane(name_in_c, *function.args))
-        return module.globals[name]
+            inner.builder.ret(write(inner, name, *function.args))
+        return self.builder.call(module.globals[symbol], values)
 
     def _extreme(self, name: str, first: Any, second: Any) -> Any:
         result = self._choose(

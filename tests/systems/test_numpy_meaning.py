@@ -107,6 +107,15 @@ def test_the_quick_formulas_hold_between_the_odd_numbers():
     assert_array_equal(found[-2:], expected[-2:])
 
 
+def test_a_program_with_many_sines_and_remainders():
+    def function(x):
+        return np.sin(x[:, None] * M.ravel() * 1e7).ravel() % np.tile(x, 9)
+
+    states = np.vstack([PLAIN, [np.inf, 0, 1]])
+    found = in_machine_code(trace(function, 3), states)
+    assert_allclose(found, in_numpy(function, states), atol=1e-14)
+
+
 def stored(kind, a):
     out = np.zeros_like(kind)
     out[:] = a
