@@ -13,11 +13,11 @@ _MOVING = """append apply_along_axis array_split atleast_1d atleast_2d atleast_3
     diagonal dstack expand_dims fill_diagonal flip fliplr flipud hsplit hstack insert
     matrix_transpose meshgrid moveaxis ndim pad put ravel repeat reshape resize roll rot90 shape
     size split squeeze stack swapaxes take take_along_axis tile transpose tril triu unstack vsplit
-    vstack"""
+    vstack choose sliding_window_view"""
 _COMPUTING = """all amax amin any average clip convolve correlate cross cumprod cumsum
     cumulative_prod cumulative_sum diff dot ediff1d einsum flatnonzero inner kron matrix_power max
     mean min multi_dot nonzero outer piecewise polyval prod ptp sinc std sum tensordot trace
-    trapezoid var vdot where"""
+    trapezoid vander var vdot where"""
 SAME_ON_OBJECTS = frozenset(_MOVING.split() + _COMPUTING.split())
 _LARGEST = float(np.finfo(float).max)
 

@@ -299,7 +299,7 @@ def test_what_cannot_be_matched_is_not_traced(reason):
 
 def test_the_functions_that_are_trusted_on_objects_exist():
     newer = {"cumulative_prod", "cumulative_sum", "unstack"}
-    assert not SAME_ON_OBJECTS - newer - {*dir(np), *dir(np.linalg)}
+    assert not SAME_ON_OBJECTS - newer - {*dir(np), *dir(np.linalg), *dir(np.lib.stride_tricks)}
 
 
 def test_a_guard_that_the_trace_cannot_see_is_found_out():
