@@ -119,6 +119,7 @@ def test_an_itinerary_that_cannot_begin():
     assert abs(passages.mean - 0.5) < 4 * passages.mean_se
 
 
+@pytest.mark.slow
 def test_a_deep_well_is_left_to_predict():
     deep = nc.System(wells, SIDES, eta=0.12, x0=[-1])
     refusal(
