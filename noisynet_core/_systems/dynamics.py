@@ -95,7 +95,7 @@ def dynamics_of(
         probes = _probes(np.vstack([points, starts]), scale, lower)
     if view is not None and labels:
         equations.checked_values("view", view, places[: len(labels)], points)
-        seen = lane_function(view, probes)
+        seen = lane_function(view, probes, "view")
     given = given._replace(points=dict(zip(given.points, points, strict=True)), regions=regions)
     nodes = checked_nodes(given, seen, np.vstack([starts, points, probes]))
     if seen is not None:

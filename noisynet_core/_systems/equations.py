@@ -17,7 +17,6 @@ from noisynet_core._itineraries.nodes import GivenNodes
 from noisynet_core._systems.failures import finding_the_cause
 from noisynet_core._tracing.lane_function import LaneFunction, lane_function
 from noisynet_core._tracing.originals import flat_result, wrong_count
-from noisynet_core._tracing.program import STEPS
 
 Function = Callable[[Floats], Any]
 _NAMES_OF_TIME = ("t", "time", "_", "_t")
@@ -30,13 +29,6 @@ class BoundedDrift:
 
     velocity: LaneFunction  # below a bound, it is its own mirror image
     lower: Floats  # -inf where there is no bound
-
-    @property
-    def may_jump(self) -> bool:
-        """Whether the drift may be discontinuous, which makes a step's error fall more slowly."""
-        program = self.velocity.program
-        jumps = {"arctan2", *STEPS}
-        return program is None or any(name in jumps for name, _ in program.operations)
 
     def model(
         self, stack: ExitStack, viewer: LaneFunction | None, eta: Floats, lanes: int

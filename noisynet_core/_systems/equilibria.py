@@ -187,8 +187,3 @@ def _sliding_velocity(velocity: LaneFunction, lower: Floats, x: Any) -> Any:
     result = velocity.at(x)
     result[bounded] = np.where(is_free | (result[bounded] > 0), result[bounded], 0.0)
     return result
-
-
-def equilibrium(drift: LaneFunction, guess: Floats, scale: Floats) -> Floats:
-    """The zero of the drift that a search from the guess finds; NaN if it finds none."""
-    return roots.equilibrium(Differences(drift, guess[None], scale, -np.inf * scale), guess)

@@ -26,6 +26,7 @@ from noisynet_core._systems.survey.pilots import Course
 from noisynet_core._systems.survey.surveying import Survey, survey
 from noisynet_core._systems.walk_plan import WalkPlan
 
+BYTES_PER_PASSAGE = 130  # at the peak, with the summary that is printed
 _MOST_ARRIVING = 1 << 22  # numbers in the states of paths that start on arriving in a region
 
 

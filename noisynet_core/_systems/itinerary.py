@@ -14,7 +14,7 @@ from noisynet_core._escapes import effort
 from noisynet_core._escapes.pace import Step
 from noisynet_core._itineraries.graph import Graph
 from noisynet_core._itineraries.itinerary import Itinerary
-from noisynet_core._itineraries.paths import finished_itinerary, first_node
+from noisynet_core._itineraries.paths import check_room_for_epochs, finished_itinerary, first_node
 from noisynet_core._systems import doubts, running
 from noisynet_core._systems.connections import clearance
 from noisynet_core._systems.prediction import refuse_if_endless
@@ -36,6 +36,7 @@ def simulate_itinerary(
 ) -> Itinerary:
     """``System.itinerary``, with a checked step, and any ``notes`` on its arguments."""
     epochs = checks.count("epochs", epochs, at_most=effort.MOST_RESULTS)
+    check_room_for_epochs(epochs)
     threads, key = thread_count(threads), normals.new_key(checks.generator(rng))
     running.check_functions(plan.landmarks.dynamics)
     if obstacle := obstacle_to(plan):

@@ -20,6 +20,7 @@ from noisynet_core._systems.doubts import about_balls, announce
 from noisynet_core._systems.equilibria import Equilibria
 from noisynet_core._systems.landmarks import Landmarks
 from noisynet_core._systems.orbits import follow, settled_radii
+from noisynet_core._systems.running import check_functions
 from noisynet_core._systems.splitting_runs import FEWEST_SAMPLES, Splitter
 from noisynet_core._systems.tracks import NEGLIGIBLE, Track
 from noisynet_core._systems.ways_out import WaysOut, floor_at, known_kicks, raised_at, ways_out
@@ -157,7 +158,9 @@ def _run(
             doubts[node] = escapes[node].doubts if node in sources else []
         where = "that had just come to a node"
         return splitter.bursts_after(escapes, rng), doubts
-    except BlowUp:
+    except BlowUp as blow_up:
+        if blow_up.__cause__:  # the user's own exception
+            raise blow_up.__cause__ from None
         raise ValueError(
             f"a path {where} blew up, or met a drift of NaN; if a variable must not be negative, "
             "give lower=0"
@@ -200,10 +203,12 @@ def predict(
     sources: list[int],
     samples: int,
     rng: Seed,
+    given_notes: list[str],
 ) -> Prediction:
     """``System.predict``, for all the nodes or for one, if there is no obstacle."""
     samples = max(checks.count("samples", samples, at_least=2), FEWEST_SAMPLES)
     generator, dynamics, n = checks.generator(rng), landmarks.dynamics, len(graph.nodes)
+    check_functions(dynamics)
     doubted = announce(about_balls(landmarks, tolerance))
     ways, remarks = _find_ways(landmarks, sources)
 
@@ -217,6 +222,9 @@ def predict(
         if is_whole or _turning_back(bursts, sources[0]) < splitting.error_goal(samples) / 2:
             break
 
+    climbed = [track.climb.x for way in ways.values() for track in way.tracks]
+    check_functions(dynamics, np.vstack(climbed), are_reached=False)
+    check_functions(dynamics, np.vstack([bursts.starts.state, bursts.last_state]))
     found = long_run(bursts, splitter.origins, n)
     for node, way in ways.items():
         doubts[node] = doubts[node] or [*_about_bursts(splitter, bursts, found, node)]
@@ -236,7 +244,7 @@ def predict(
     }
     for note in notes_on(graph, grave):
         warnings.warn(f"in predict, a{note[1:-1]}", RuntimeWarning, stacklevel=3)
-    notes = (*doubted, *notes_on(graph, remarks), *dynamics.advice)
+    notes = (*doubted, *given_notes, *notes_on(graph, remarks), *dynamics.advice)
     if len(sources) < n:
         notes += (f"Only node {graph.nodes[sources[0]]!r} was asked for, so the others have NaN.",)
     never_left, not_asked = np.setdiff1d(sources, list(ways)), np.setdiff1d(range(n), sources)

@@ -4,8 +4,6 @@ import numpy as np
 
 from noisynet_core._base.checks import Floats
 from noisynet_core._systems.equilibria import Equilibria
-from noisynet_core._tracing.lane_function import LaneFunction
-from noisynet_core._tracing.program import COMPARISONS
 
 _REACH = np.geomspace(1e-3, 2, 12)  # the scales along each axis at which a ball's edge is sought
 _BISECTIONS = 24
@@ -15,7 +13,7 @@ _CUT = 0.02  # a jump in the distance from a node, in radii, that counts
 def cut_ball(equilibria: Equilibria, tolerance: float) -> tuple[int, Floats] | None:
     """A node whose ball ends at a jump in the view, and a state on that; None if there is none."""
     view, lower = equilibria.nodes.view, equilibria.equations.lower
-    if view is None or not _may_jump(view):
+    if view is None or not view.may_jump:
         return None
     rays = np.vstack([np.diag(equilibria.scale), -np.diag(equilibria.scale)])
     for node, point in enumerate(equilibria.points):
@@ -32,8 +30,3 @@ def cut_ball(equilibria: Equilibria, tolerance: float) -> tuple[int, Floats] | N
         if is_cut.any():
             return node, inside[is_cut.argmax()]
     return None
-
-
-def _may_jump(view: LaneFunction) -> bool:
-    jumps = {"floor", "arctan2", *COMPARISONS}
-    return view.program is None or any(name in jumps for name, _ in view.program.operations)

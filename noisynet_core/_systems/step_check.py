@@ -61,7 +61,9 @@ class StepCheck:
 
     @classmethod
     def of(cls, survey: Survey) -> "StepCheck":
-        return cls(survey.terrain.h, survey.dynamics.equations.may_jump, affordable(survey))
+        return cls(
+            survey.terrain.h, survey.dynamics.equations.velocity.may_jump, affordable(survey)
+        )
 
     def verdict(self, size: int, run: Trial[T], compare: Callable[[T, T], Differences]) -> Verdict:
         """The step for a run of so many visits or passages."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats, Ints, Seed
 from noisynet_core._base.display import Shown, Table, as_text
+from noisynet_core._base.room import check_room
 from noisynet_core._base.running import thread_count
 from noisynet_core._chains.recording import Recording
 from noisynet_core._engine import normals
@@ -33,6 +34,7 @@ from noisynet_core._systems.landmarks import Landmarks
 from noisynet_core._systems.parameters import about_changes, copy_of
 from noisynet_core._systems.passages import Passages
 from noisynet_core._systems.prediction import obstacle_to_predicting, predict
+from noisynet_core._systems.running import refuse_changes
 from noisynet_core._systems.stored_points import stored_points
 from noisynet_core._systems.trajectory import Grid, simulate_trajectory, visits_along
 from noisynet_core._systems.walk_plan import WalkPlan
@@ -172,6 +174,7 @@ class System(Shown):
         for name in changes.keys() - arguments.keys():
             hint = f"; write parameters={{{name!r}: ...}}" if name in self.parameters else ""
             raise TypeError(f"replace takes {', '.join(arguments)}, and not {name}{hint}")
+        refuse_changes(self._dynamics, replaced=changes)
         arguments |= changes
         arguments["parameters"] = {**self.parameters, **copy_of(arguments["parameters"])}
         return System(**with_names(arguments, self._given.variables))
@@ -406,6 +409,7 @@ class System(Shown):
             checks.count("paths", paths, at_most=effort.MOST_RESULTS),
             check_step(dt, step_scale),
         )
+        check_room("paths", paths, first_passage.BYTES_PER_PASSAGE)
         stops, threads = first_passage.read_stops(self.nodes, to), thread_count(threads)
         given = first_passage.until(check_inputs(inputs, self._variables, "variable"), max_time)
         generator, state = checks.generator(rng), self._start(x0, start)
@@ -489,7 +493,8 @@ class System(Shown):
             raise ValueError(obstacle)
         # Splitting builds no bridge between its steps, and the barrier multiplies their error.
         step, tolerance = 0.75 * self._longest_step, self._checked_tolerance(tolerance)
-        return predict(self, self._landmarks, step, tolerance, sources, samples, rng)
+        notes = self._if_edited()
+        return predict(self, self._landmarks, step, tolerance, sources, samples, rng, notes)
 
     @cached_property
     def _landmarks(self) -> Landmarks:

@@ -20,7 +20,7 @@ from noisynet_core._itineraries.visits import visits_to
 from noisynet_core._systems.doubts import announce
 from noisynet_core._systems.dynamics import Dynamics
 from noisynet_core._systems.landmarks import Landmarks
-from noisynet_core._systems.running import blow_up_error
+from noisynet_core._systems.running import blow_up_error, check_functions
 from noisynet_core._systems.survey import borders
 from noisynet_core._systems.survey.pilots import Course
 from noisynet_core._systems.survey.surveying import step_and_scale
@@ -55,6 +55,7 @@ def simulate_trajectory(
     """A path on a grid of ``dt``. On the default grid, a step is split where accuracy demands."""
     dynamics, size, allowed_error = landmarks.dynamics, len(start), np.zeros(0)
     (duration, dt, stride), key = grid, normals.new_key(checks.generator(rng))
+    check_functions(dynamics, start)
     if dt is None:
         dt, scale = _default_grid(landmarks, start, duration, stride)
         allowed_error = _ERROR * scale
@@ -81,6 +82,7 @@ def simulate_trajectory(
                 np.maximum(allowed_error, _ERROR * covered, out=allowed_error)
             bar.update(reached - done)
             done = reached
+    check_functions(dynamics, x)
     t, no_edges = np.arange(samples, dtype=float) * (dt * stride), np.zeros((samples, 0))
     kept, no_edges = checks.frozen(x), checks.frozen(no_edges)
     if grid.dt is not None:

@@ -21,7 +21,7 @@ from noisynet_core._tracing.originals import (
     met_at,
     tried,
 )
-from noisynet_core._tracing.program import Program, rounded_as_in_numpy
+from noisynet_core._tracing.program import STEPS, Program, rounded_as_in_numpy
 from noisynet_core._tracing.symbols import Symbol, SymbolArray, Untraceable, as_objects
 from noisynet_core._tracing.tracing import trace_own
 
@@ -68,19 +68,11 @@ class LaneFunction:
     def name(self) -> str:
         return " or ".join(dict.fromkeys(each.name for each in self.originals)) or "function"
 
-    def strictly(self, states: Floats) -> Floats:
-        """The function at the states of a real path. If it fails at one, its error is raised."""
-        values = self(states)
-        lost = ~np.isfinite(values).all(axis=-1) & np.isfinite(states).all(axis=-1)
-        if self.program is not None:
-            for original in self.originals:
-                original.check(states[lost][:1], None, are_reached=True)
-        else:
-            for failure in tried(self.name, self.function, states[lost][:1], self.results)[
-                1
-            ].values():
-                raise met_at(states[lost][0], self.name, failure)
-        return values
+    @property
+    def may_jump(self) -> bool:
+        """Whether the function may be discontinuous."""
+        jumps = {"arctan2", *STEPS}
+        return self.program is None or any(name in jumps for name, _ in self.program.operations)
 
     def __call__(self, states: Floats) -> Floats:
         """The function at each state along the last axis, with NaN wherever it fails.

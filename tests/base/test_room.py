@@ -115,6 +115,19 @@ def test_the_suggested_size_fits_and_can_be_printed(request, name, make):
         tracemalloc.stop()
 
 
+@pytest.mark.parametrize(
+    ("name", "run"),
+    [("epochs", nc.System.itinerary), ("paths", lambda wells, n: wells.first_passage(n, to=1))],
+)
+def test_a_systems_run_is_refused_too_and_the_suggested_size_runs(small_machine, name, run):
+    wells = nc.System(lambda x: x - x**3, [-1, 1], eta=0.7)
+    with pytest.raises(ValueError, match="GB of memory") as refusal:
+        run(wells, 10**7)
+    size = int(re.search(rf"use {name}=(\S+) or less", str(refusal.value))[1])
+    result = run(wells, size)
+    assert len(result.to_frame()) == size if name == "paths" else len(result.duration) == size
+
+
 @pytest.mark.parametrize(("duration", "when"), [(1e6, "longest steps"), (12_000, "joining")])
 def test_adaptive_steps_that_cannot_be_foreseen_are_refused_too(small_machine, duration, when):
     settings = {"dt": None, "inputs": ([0], [[0.01] * 6]), "rng": 1}

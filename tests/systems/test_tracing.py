@@ -206,15 +206,13 @@ def test_long_code_is_right():
     assert_allclose(compiled(states), np.tanh(states) @ matrix.T, atol=1e-13)
 
 
-def test_an_untraced_functions_exception_reaches_the_caller():
+def test_a_search_gets_nan_where_an_untraced_function_fails():
     def failing(x):
         if x[0] < 0:
             raise KeyError("no such regime")
         return x
 
     function = lane_function(failing, abs(STATES))
-    with pytest.raises(KeyError, match="no such regime"):
-        function.strictly(STATES)
     assert_allclose(function(STATES), np.where(STATES[:, :1] < 0, np.nan, STATES))
 
 

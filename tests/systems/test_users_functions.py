@@ -73,6 +73,11 @@ def test_an_exception_that_a_path_meets_is_raised_as_itself(run, drift, error, w
     assert type(caught.value) is error and "The drift fail" in caught.value.__notes__[0]
 
 
+def test_an_exception_that_splitting_meets_is_raised_as_itself():
+    with pytest.raises(ValueError, match=r"math domain error|nonnegative"):
+        nc.System(with_a_root, [-1, 1], eta=0.3).predict(samples=4000, rng=1)
+
+
 @pytest.mark.parametrize("lower", [None, -5])
 @pytest.mark.parametrize(
     ("beyond", "words"),
@@ -160,9 +165,8 @@ def test_a_compiled_drift_is_checked_where_the_paths_go():
         return far_away(x)
 
     system = nc.System(far_away, [1], eta=0)
-    path = system.trajectory(1, x0=[40.3], dt=0.001)
-    with pytest.raises(ValueError, match=r"differs .* at \(40.3\).*x = np.fromiter\(x, float\)"):
-        running.check_functions(system._dynamics, path.x)
+    with pytest.raises(ValueError, match=r"differs .* at \(40.*x = np.fromiter\(x, float\)"):
+        system.trajectory(0.1, x0=[41], dt=0.001)
     with pytest.raises(ValueError, match="differs from your function"):
         system.first_passage(5, to=0, x0=[40.3])
     mended = nc.System(in_python, [1], eta=0).trajectory(0.01, x0=[40.3], dt=0.01)
@@ -203,13 +207,14 @@ def test_a_changed_global_is_kept_or_refused_in_every_method(kind, is_traced, mo
     monkeypatch.setitem(globals(), "LEVEL", 1.5)
     monkeypatch.setitem(SETTINGS, "level", 1.5)
     with pytest.raises(ValueError, match="make a new System"):
-        running.refuse_changes(system._dynamics)
-    running.refuse_changes(system._dynamics, replaced={"drift", "view", "nodes"})
+        system.replace(eta=0.6)
+    assert system.replace(**reading(kind, is_traced)).eta == 0.7
     if is_traced:
         assert_array_equal(system.itinerary(20, rng=1).duration, before)
         running.check_functions(system._dynamics, PROBES)
         return
-    for run in (RUNS["itinerary"], RUNS["first_passage"], lambda system: system.edges):
+    others = [lambda system: system.edges] + [nc.System.predict] * (kind != "region")
+    for run in *RUNS.values(), *others:
         with pytest.raises(ValueError, match="make a new System"):
             run(system)
 

@@ -76,7 +76,7 @@ def step_and_scale(landmarks: Landmarks, course: Course) -> tuple[float, Floats]
     if all(each.stable_step == math.inf for each in log.samples):
         # With no rate to go by, the noise still makes a path that is worth drawing in detail.
         step = min(step, course.deadline / 300)
-        if landmarks.dynamics.equations.may_jump and log.samples:
+        if landmarks.dynamics.equations.velocity.may_jump and log.samples:
             seen = np.vstack([each.states for each in log.samples])
             jump_step = time_step.jump_step(landmarks.dynamics, seen)
             step = min(step, max(jump_step, course.deadline / 1e6))
