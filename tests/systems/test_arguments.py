@@ -75,6 +75,7 @@ CALLS = {
     "trajectory": lambda system: system.trajectory(3, rng=1).x,
     "itinerary": lambda system: system.itinerary(50, rng=1).duration,
     "first_passage": lambda system: system.first_passage(50, to=1, rng=1).times,
+    "predict": lambda system: system.predict(samples=2, rng=1).mean_residence,
 }
 
 
