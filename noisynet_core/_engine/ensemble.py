@@ -51,7 +51,7 @@ class TargetBalls(NamedTuple):
     shares_weight: bool = False  # whether a copy that arrives leaves its weight to the others
 
 
-class Arrivals(NamedTuple):
+class ArrivalSample(NamedTuple):
     """A weighted sample of the states in which copies reached each target. It may be empty.
 
     An arrival adds its weight to a random slot, and takes the slot with its share of that weight.
@@ -69,7 +69,7 @@ class Ensemble(NamedTuple):
     weight: Floats
     size: Ints  # one entry: the number of copies
     streams: normals.Words
-    arrivals: Arrivals
+    arrivals: ArrivalSample
 
 
 class Scratch(NamedTuple):
@@ -95,7 +95,7 @@ def new_ensemble(
     streams[:] = rng.integers(2**64, size=streams.shape, dtype=np.uint64)
     states = np.tile(targets.node, (room, 1))
     shape = len(targets.centres), slots
-    arrivals = Arrivals(np.zeros(shape), np.zeros((*shape, len(targets.node))))
+    arrivals = ArrivalSample(np.zeros(shape), np.zeros((*shape, len(targets.node))))
     parent, size = np.zeros(room, np.int64), np.ones(1, np.int64)
     return Ensemble(states, parent, np.ones(room), size, streams, arrivals)
 

@@ -32,7 +32,7 @@ class Paths(NamedTuple):
     stride: int  # the steps from one of those to the next
 
 
-class _Lanes(NamedTuple):
+class _Followed(NamedTuple):
     x: Floats
     node: Floats  # one row
     path: Ints
@@ -59,7 +59,7 @@ def trails(paths: Paths) -> Floats:
 def follow(model: Model, balls: Balls, paths: Paths, dt: float, rng: np.random.Generator) -> None:
     """Take each path to the start of its next visit, or to its limit."""
     size = paths.states.shape[1]
-    lanes = _Lanes(
+    lanes = _Followed(
         x=simd.rows(size),
         node=simd.rows(1),
         path=np.full(LANES, IDLE),
@@ -77,7 +77,7 @@ def follow(model: Model, balls: Balls, paths: Paths, dt: float, rng: np.random.G
 
 
 @helper
-def _refill(paths: Paths, lanes: _Lanes) -> bool:
+def _refill(paths: Paths, lanes: _Followed) -> bool:
     """Give each idle lane a path, if one is waiting. Return whether any lane has one."""
     is_busy = False
     for lane in range(LANES):
@@ -92,7 +92,7 @@ def _refill(paths: Paths, lanes: _Lanes) -> bool:
 
 
 @helper
-def _steps_to_next_stop(paths: Paths, lanes: _Lanes, most: int) -> int:
+def _steps_to_next_stop(paths: Paths, lanes: _Followed, most: int) -> int:
     """The steps until some lane reaches its limit, or has a state to remember."""
     for lane in range(LANES):
         path = lanes.path[lane]
@@ -104,7 +104,7 @@ def _steps_to_next_stop(paths: Paths, lanes: _Lanes, most: int) -> int:
 
 
 @helper
-def _note_arrivals(model: Model, balls: Balls, paths: Paths, lanes: _Lanes) -> bool:
+def _note_arrivals(model: Model, balls: Balls, paths: Paths, lanes: _Followed) -> bool:
     """Give each path that is in another node's ball that node. Return whether there was one."""
     runge_kutta.observe(model, lanes.x, lanes.work)
     has_arrived = False
@@ -125,7 +125,7 @@ def _note_arrivals(model: Model, balls: Balls, paths: Paths, lanes: _Lanes) -> b
 
 
 @helper
-def _keep_states(paths: Paths, lanes: _Lanes, taken: int) -> None:
+def _keep_states(paths: Paths, lanes: _Followed, taken: int) -> None:
     """Count some steps, extend the trails, and free the lanes whose paths have ended."""
     kept = paths.trail.shape[1]
     for lane in range(LANES):
@@ -144,7 +144,7 @@ def _keep_states(paths: Paths, lanes: _Lanes, taken: int) -> None:
 
 @kernel
 def _advance(
-    model: Model, balls: Balls, paths: Paths, lanes: _Lanes, dt: float, steps: int
+    model: Model, balls: Balls, paths: Paths, lanes: _Followed, dt: float, steps: int
 ) -> bool:
     """Take up to so many steps. Return whether any path may be left."""
     while steps > 0:

@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 from noisynet_core._base.checks import Floats, Ints
 from noisynet_core._base.running import progress
 from noisynet_core._engine import ensemble, scheduling
-from noisynet_core._engine.ensemble import Arrivals, Bins, Ensemble, TargetBalls
+from noisynet_core._engine.ensemble import ArrivalSample, Bins, Ensemble, TargetBalls
 from noisynet_core._engine.runge_kutta import Model
 from noisynet_core._engine.simd import LANES
 from noisynet_core._escapes import effort
@@ -52,7 +52,7 @@ class Escapes(NamedTuple):
     """What splitting found."""
 
     rates: Floats  # each repeat's, into each target
-    arrivals: list[Arrivals]  # each repeat's
+    arrivals: list[ArrivalSample]  # each repeat's
     doubts: list[str]
 
 

@@ -24,7 +24,7 @@ _ASIDE = 64.0  # steps by which a state is moved off a kink
 
 
 @dataclass(frozen=True, eq=False)
-class Differences:
+class Stencil:
     """How finely a drift can be differenced near some points."""
 
     drift: Drift
@@ -95,7 +95,7 @@ class Differences:
             steps = np.where((low <= high).all(axis=(0, 1, 3)), h, steps)
         return steps
 
-    def closer(self) -> "Differences":
+    def closer(self) -> "Stencil":
         """The same, looked at again on a finer scale wherever the drift has called for that."""
         if not self._is_steep.any():
             return self

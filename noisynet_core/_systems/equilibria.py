@@ -15,7 +15,7 @@ from noisynet_core._base.checks import Floats
 from noisynet_core._engine import runge_kutta
 from noisynet_core._itineraries.nodes import Nodes, closest_pair
 from noisynet_core._systems import roots
-from noisynet_core._systems.derivatives import Differences, about_no_slope
+from noisynet_core._systems.derivatives import Stencil, about_no_slope
 from noisynet_core._systems.equations import BoundedDrift
 from noisynet_core._systems.scales import MOVES, Probe, scale_of, some_of
 from noisynet_core._tracing.lane_function import LaneFunction, composite
@@ -54,8 +54,8 @@ class Equilibria:
         return scale_of(self.velocity, states, self.equations.lower, self.eta)
 
     @functools.cached_property
-    def differences(self) -> Differences:
-        return Differences(self.velocity, self.points, self.scale, self.equations.lower).closer()
+    def stencil(self) -> Stencil:
+        return Stencil(self.velocity, self.points, self.scale, self.equations.lower).closer()
 
     @functools.cached_property
     def seen_scale(self) -> Floats:
@@ -63,7 +63,7 @@ class Equilibria:
         if self.nodes.view is None:
             return self.scale
         probe = Probe(self.nodes.view, some_of(self.points), self.equations.lower)
-        moves = probe.speeds(self.differences.lengths)
+        moves = probe.speeds(self.stencil.lengths)
         scale = np.maximum(np.ptp(self.nodes.centres, axis=0), moves / max(MOVES))
         return np.where(scale > 0, scale, scale.max() or 1.0)
 
@@ -80,11 +80,11 @@ class Equilibria:
 
     def derivative(self, function: Callable[[Floats], Floats], x: Floats) -> Floats:
         """The Jacobian of a view or a distance at one state, from above it."""
-        return self.differences.derivative(function, x)
+        return self.stencil.derivative(function, x)
 
     def jacobian(self, x: Floats) -> Floats:
         """The drift's Jacobian at one state. On a kink it is that of the least stable side."""
-        return self._least_stable(self.differences.jacobians(x))
+        return self._least_stable(self.stencil.jacobians(x))
 
     def _least_stable(self, sides: list[Floats]) -> Floats:
         if len(sides) == 1:
@@ -105,14 +105,14 @@ class Equilibria:
 
     def zero_near(self, x: Floats) -> Floats:
         """The equilibrium that a search from a state finds; NaN if it finds none."""
-        return roots.equilibrium(self.differences, x)
+        return roots.equilibrium(self.stencil, x)
 
     @functools.cached_property
     def _spectra(self) -> list[tuple[NDArray[Any], bool]]:
         """For each node, its eigenvalues and whether it is on a kink."""
         for label in self.without_slope[:1]:
             warnings.warn(about_no_slope(label), RuntimeWarning, stacklevel=2)
-        sides = map(self.differences.jacobians, self.points)
+        sides = map(self.stencil.jacobians, self.points)
         return [(self._rates(self._least_stable(each)), len(each) > 1) for each in sides]
 
     @property
@@ -123,7 +123,7 @@ class Equilibria:
     def without_slope(self) -> list[Hashable]:
         """The nodes at which the drift jumps, or is infinitely steep."""
         pairs = zip(self.labels, self.points, strict=True)
-        return [label for label, point in pairs if not self.differences.has_slope(point)]
+        return [label for label, point in pairs if not self.stencil.has_slope(point)]
 
     @property
     def kinked(self) -> list[Hashable]:

@@ -91,7 +91,7 @@ class Landmarks:
         """What limits the meaning of the eigenvalues."""
         if not len(self.dynamics.nodes.balls):
             return []
-        remarks, precision = [], self.equilibria.differences.precision
+        remarks, precision = [], self.equilibria.stencil.precision
         if kinked := [*map(repr, self.equilibria.kinked)]:
             remarks.append(
                 f"The drift has a kink at node {first_few(kinked)}, and the eigenvalues are those "

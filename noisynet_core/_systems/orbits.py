@@ -57,7 +57,7 @@ def follow(
     or goes on for very long. A start below a bound is reflected in it.
     """
     starts = reflected(starts, equilibria.equations.lower)
-    error = max(error, equilibria.differences.precision)
+    error = max(error, equilibria.stencil.precision)
     parts = [
         _follow_lanes(equilibria, starts[first : first + LANES], radii, keep, error)
         for first in range(0, len(starts), LANES)

@@ -15,12 +15,12 @@ from noisynet_core._escapes import effort, splitting
 from noisynet_core._itineraries.graph import Graph
 from noisynet_core._itineraries.prediction import Prediction, notes_on
 from noisynet_core._systems import self_check
-from noisynet_core._systems.bursts import FRESH, Bursts, Statistics, long_run
 from noisynet_core._systems.doubts import about_balls, announce
 from noisynet_core._systems.equilibria import Equilibria
 from noisynet_core._systems.landmarks import Landmarks
 from noisynet_core._systems.orbits import follow, settled_radii
 from noisynet_core._systems.running import check_functions
+from noisynet_core._systems.sequels import FRESH, LongRun, Sequels, long_run
 from noisynet_core._systems.splitting_runs import FEWEST_SAMPLES, Splitter
 from noisynet_core._systems.tracks import NEGLIGIBLE, Track
 from noisynet_core._systems.ways_out import WaysOut, floor_at, known_kicks, raised_at, ways_out
@@ -129,25 +129,25 @@ def _ways_in(landmarks: Landmarks, node: int, is_from_afar: bool) -> dict[int, W
     return {source: way for source, way in ways.items() if way}
 
 
-def _turning_back(bursts: Bursts, node: int) -> float:
-    """The most quick visits that a node gets on average, in the bursts after one kind of escape."""
-    starts = bursts.starts
-    is_quick = (bursts.source == node) & (bursts.target != node)
-    visits = np.bincount(bursts.burst[is_quick], minlength=len(starts.node))
+def _turning_back(sequels: Sequels, node: int) -> float:
+    """The most quick visits that a node gets on average, in the sequels after one kind of escape."""
+    starts = sequels.starts
+    is_quick = (sequels.source == node) & (sequels.target != node)
+    visits = np.bincount(sequels.sequel[is_quick], minlength=len(starts.node))
     kind = np.unique(np.c_[starts.origin, starts.node], axis=0, return_inverse=True)[1].ravel()
     return float((np.bincount(kind, starts.rate * visits) / np.bincount(kind, starts.rate)).max())
 
 
-def _is_arrived_at(bursts: Bursts, node: int) -> bool:
+def _is_arrived_at(sequels: Sequels, node: int) -> bool:
     """Whether paths come to a node after escapes from any other."""
-    is_from_afar = ~np.isin(bursts.starts.origin, [node, FRESH])
-    return bool(is_from_afar[bursts.burst[bursts.source == node]].any())
+    is_from_afar = ~np.isin(sequels.starts.origin, [node, FRESH])
+    return bool(is_from_afar[sequels.sequel[sequels.source == node]].any())
 
 
 def _run(
     splitter: Splitter, sources: Iterable[int], rng: np.random.Generator
-) -> tuple[Bursts, Remarks]:
-    """The bursts, and doubts about the rates at the ``sources``. Other nodes get little effort."""
+) -> tuple[Sequels, Remarks]:
+    """The sequels, and doubts about the rates at the ``sources``. Other nodes get little effort."""
     escapes, doubts, labels = {}, {}, splitter.equilibria.labels
     try:
         for node in splitter.ways:
@@ -157,7 +157,7 @@ def _run(
                 raise ValueError(f"splitting saw no escape {where}; raise samples, or eta")
             doubts[node] = escapes[node].doubts if node in sources else []
         where = "that had just come to a node"
-        return splitter.bursts_after(escapes, rng), doubts
+        return splitter.sequels_after(escapes, rng), doubts
     except BlowUp as blow_up:
         if blow_up.__cause__:  # the user's own exception
             raise blow_up.__cause__ from None
@@ -167,14 +167,14 @@ def _run(
         ) from None
 
 
-def _about_bursts(
-    splitter: Splitter, bursts: Bursts, found: Statistics, node: int
+def _about_sequels(
+    splitter: Splitter, sequels: Sequels, found: LongRun, node: int
 ) -> Iterator[str]:
-    """Whether the visits to a node are as the bursts take them to be."""
+    """Whether the visits to a node are as the sequels take them to be."""
     equilibria, error = splitter.equilibria, found.mean_se[node] / found.mean[node]
     if error > 2 * splitting.error_goal(splitter.samples):
         yield f"a few paths decide the time, and leave an error of {error:.0%}; raise samples"
-    ends = bursts.last_state[(bursts.last_node == node) & (bursts.starts.origin != FRESH)]
+    ends = sequels.last_state[(sequels.last_node == node) & (sequels.starts.origin != FRESH)]
     if len(ends):
         farthest = ends[np.argsort(-equilibria.distances(ends, node))[:LANES]]
         fate, _, x, _ = follow(equilibria, farthest, settled_radii(equilibria))
@@ -217,18 +217,18 @@ def predict(
     for is_from_afar in False, True:
         every = ways if len(sources) == n else ways | _ways_in(landmarks, sources[0], is_from_afar)
         splitter = Splitter(dynamics, landmarks.equilibria, every, tolerance, step, samples)
-        bursts, doubts = _run(splitter, every if is_from_afar else ways, generator)
+        sequels, doubts = _run(splitter, every if is_from_afar else ways, generator)
         is_whole = len(sources) == n or len(every) == 1
-        if is_whole or _turning_back(bursts, sources[0]) < splitting.error_goal(samples) / 2:
+        if is_whole or _turning_back(sequels, sources[0]) < splitting.error_goal(samples) / 2:
             break
 
     climbed = [track.climb.x for way in ways.values() for track in way.tracks]
     check_functions(dynamics, np.vstack(climbed), are_reached=False)
-    check_functions(dynamics, np.vstack([bursts.starts.state, bursts.last_state]))
-    found = long_run(bursts, splitter.origins, n)
+    check_functions(dynamics, np.vstack([sequels.starts.state, sequels.last_state]))
+    found = long_run(sequels, splitter.origins, n)
     for node, way in ways.items():
-        doubts[node] = doubts[node] or [*_about_bursts(splitter, bursts, found, node)]
-        if any(j == node for _, j in landmarks.edges) and not _is_arrived_at(bursts, node):
+        doubts[node] = doubts[node] or [*_about_sequels(splitter, sequels, found, node)]
+        if any(j == node for _, j in landmarks.edges) and not _is_arrived_at(sequels, node):
             remarks[node].append(
                 "no way in could be followed, so visits start on the node itself; with weak "
                 "damping the true ones may be shorter"
@@ -263,17 +263,17 @@ def refuse_if_endless(
         if not len(known := known_kicks(landmarks, node)):
             continue
         floor = floor_at(landmarks, node)
-        # Two rough barriers cost nothing: that of the well's quadratic part, and the work against
-        # the drift along a straight kick.
-        barrier = floor.rough_barriers(floor.node + known).min()
+        # Two rough barriers cost nothing: that of the well's quadratic part, which is typically
+        # twice too high, and the work against the drift along a straight kick.
+        quadratic = ((known @ floor.well(floor.node + known).metric) ** 2).sum(axis=1).min() / 2
         on_the_way = floor.node + np.linspace(0.03, 0.97, 16)[:, None, None] * known
         weights = np.divide(2, eta**2, out=np.zeros_like(eta), where=eta > 0)
         work = -(equilibria.velocity(on_the_way).mean(axis=0) * known) @ weights
-        log_steps = max(2 * barrier, work.min()) + math.log(visits / floor.relaxation / step)
+        log_steps = max(quadratic, work.min()) + math.log(visits / floor.relaxation / step)
         if log_steps < math.log(effort.MOST_STEPS) - 4:
             continue
         # The kicks may have missed a way out, which paths at a raised noise would take.
-        remedy = "Raise eta."
+        barrier, remedy = floor.rough_barriers(floor.node + known).min(), "Raise eta."
         if len(eta) <= MOST_VARIABLES:
             way = ways_out(landmarks, node)
             barrier = min(way.tracks[0].barrier if way.tracks else barrier, way.missed_barrier)

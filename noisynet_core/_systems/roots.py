@@ -10,7 +10,7 @@ from noisynet_core._base import checks
 from noisynet_core._base.checks import Floats
 from noisynet_core._base.display import as_text
 from noisynet_core._itineraries.nodes import closest_pair
-from noisynet_core._systems.derivatives import TOO_COARSE, Differences, about_precision
+from noisynet_core._systems.derivatives import TOO_COARSE, Stencil, about_precision
 from noisynet_core._systems.equations import reflected
 from noisynet_core._systems.scales import Drift, scale_of
 
@@ -27,10 +27,10 @@ def equilibria_near(
     starts = np.array([_without_residue(drift, x) for x in np.maximum(guesses, lower)])
     starts = np.maximum(starts, lower)
     scale = scale_of(drift, starts, lower, eta)
-    differences = Differences(drift, starts, scale, lower)
-    if differences.precision > TOO_COARSE:  # the search may fail for that reason
-        warnings.warn(about_precision(differences.precision), RuntimeWarning, stacklevel=4)
-    points = np.array([equilibrium(differences, start) for start in starts])
+    stencil = Stencil(drift, starts, scale, lower)
+    if stencil.precision > TOO_COARSE:  # the search may fail for that reason
+        warnings.warn(about_precision(stencil.precision), RuntimeWarning, stacklevel=4)
+    points = np.array([equilibrium(stencil, start) for start in starts])
     for label, guess, start, point in zip(labels, guesses, starts, points, strict=True):
         others = np.linalg.norm((starts - start) / scale, axis=1)
         reach = np.min(others[others > 0], initial=np.inf)
@@ -71,9 +71,9 @@ def _without_residue(drift: Drift, guess: Floats) -> Floats:
     return states[-1] if (abs(velocities[1:]) <= abs(velocities[0]) + slack).all() else guess
 
 
-def equilibrium(differences: Differences, guess: Floats) -> Floats:
+def equilibrium(stencil: Stencil, guess: Floats) -> Floats:
     """The zero of the drift that a search from the guess finds; NaN if it finds none."""
-    drift, lower, lengths = differences.drift, differences.lower, differences.lengths
+    drift, lower, lengths = stencil.drift, stencil.lower, stencil.lengths
 
     def continued(x: Floats) -> Floats:
         """Below a bound, the drift goes on with the slope that it has there."""
@@ -83,16 +83,16 @@ def equilibrium(differences: Differences, guess: Floats) -> Floats:
 
     def residual(z: Floats) -> Floats:
         """The search begins at z = 1, since its steps are relative to the size of z."""
-        return continued(guess + (z - 1) * lengths) / differences.speeds
+        return continued(guess + (z - 1) * lengths) / stencil.speeds
 
-    options = {"factor": 0.1, "eps": differences.precision}
+    options = {"factor": 0.1, "eps": stencil.precision}
     z = scipy.optimize.root(residual, np.ones(len(guess)), tol=1e-14, options=options).x
     point = guess + (z - 1) * lengths
     # An exact zero keeps a path in an invariant plane, where heteroclinic connections lie.
-    tidy, near = point, max(_ZERO, differences.precision) * lengths
+    tidy, near = point, max(_ZERO, stencil.precision) * lengths
     for exact in guess, lower, np.zeros(len(guess)):
         tidy = np.where(abs(point - exact) < near, exact, tidy)
-    allowed = _ZERO * differences.speeds + 8 * differences.rounding
+    allowed = _ZERO * stencil.speeds + 8 * stencil.rounding
     for candidate in tidy, point:
         if (abs(continued(candidate)) < allowed).all():
             return candidate

@@ -13,7 +13,7 @@ import numpy as np
 
 from noisynet_core._base.display import as_text
 from noisynet_core._engine.scheduling import BlowUp
-from noisynet_core._systems import bursts
+from noisynet_core._systems import sequels
 from noisynet_core._systems.landmarks import Landmarks
 from noisynet_core._systems.raised_noise import Raised
 from noisynet_core._systems.splitting_runs import FEWEST_SAMPLES, Splitter
@@ -69,7 +69,7 @@ def _lowered(track: Track, gain: float) -> Track:
 
 def _both_methods(
     landmarks: Landmarks, node: int, way: WaysOut, raised: Raised, step: float
-) -> tuple[bursts.Statistics, bursts.Statistics]:
+) -> tuple[sequels.LongRun, sequels.LongRun]:
     """The statistics by splitting, and from plain paths."""
     tracks = [_lowered(track, raised.gain) for track in way.tracks]
     tracks = [track for track in tracks if track.barrier < tracks[0].barrier + NEGLIGIBLE / 2]
@@ -82,17 +82,17 @@ def _both_methods(
         raised.dynamics, equilibria, {node: way}, raised.tolerance, step, FEWEST_SAMPLES
     )
     rng, count = np.random.default_rng(0), len(nodes.labels)
-    found = splitter.bursts_after({node: splitter.escapes(node, rng, is_rough=True)}, rng)
+    found = splitter.sequels_after({node: splitter.escapes(node, rng, is_rough=True)}, rng)
     never = np.where(np.arange(count) == node, _LONGEST * raised.wait, splitter.forgetting)
-    plain = splitter.follow(bursts.fresh_starts(nodes.points, node, _DIRECT), never, rng)
+    plain = splitter.follow(sequels.fresh_starts(nodes.points, node, _DIRECT), never, rng)
     no_origins = np.zeros(0, np.int64)
-    return bursts.long_run(found, splitter.origins, count), bursts.long_run(
+    return sequels.long_run(found, splitter.origins, count), sequels.long_run(
         plain, no_origins, count
     )
 
 
 def _difference(
-    split: bursts.Statistics, plain: bursts.Statistics, node: int, labels: tuple[object, ...]
+    split: sequels.LongRun, plain: sequels.LongRun, node: int, labels: tuple[object, ...]
 ) -> str:
     """A clear difference between the two methods' results, in words; empty if there is none."""
     ours, theirs = split.mean[node], plain.mean[node]

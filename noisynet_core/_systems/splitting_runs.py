@@ -1,4 +1,4 @@
-"""Splitting at some of a system's nodes, and the bursts of visits that join their escapes."""
+"""Splitting at some of a system's nodes, and the quick visits that follow their escapes."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -11,7 +11,7 @@ from noisynet_core._engine.ensemble import TargetBalls
 from noisynet_core._engine.next_visit import Balls
 from noisynet_core._escapes import splitting
 from noisynet_core._escapes.simulation import OVERSHOOT
-from noisynet_core._systems import bursts
+from noisynet_core._systems import sequels
 from noisynet_core._systems.action import ActionPath
 from noisynet_core._systems.dynamics import Dynamics
 from noisynet_core._systems.equilibria import Equilibria
@@ -147,22 +147,22 @@ class Splitter:
         return times
 
     def follow(
-        self, starts: bursts.Starts, forgetting: Floats, rng: np.random.Generator
-    ) -> bursts.Bursts:
+        self, starts: sequels.Landings, forgetting: Floats, rng: np.random.Generator
+    ) -> sequels.Sequels:
         """Plain paths, at the shorter of splitting's two steps. It may raise ``BlowUp``."""
         dt = min(min(plan.longest_step, plan.interval) for plan in self._plans.values()) / 2
         radii = self.radii + OVERSHOOT * self._crossing_noise * dt**0.5
         balls = Balls(np.array(self.equilibria.nodes.centres), radii)
         with self.dynamics.model(self.dynamics.nodes.view) as model:
-            return bursts.follow_bursts(model, balls, starts, forgetting, dt, rng)
+            return sequels.follow_sequels(model, balls, starts, forgetting, dt, rng)
 
-    def bursts_after(
+    def sequels_after(
         self, escapes: dict[int, splitting.Escapes], rng: np.random.Generator
-    ) -> bursts.Bursts:
+    ) -> sequels.Sequels:
         each = _slots(self.samples) // 4
-        starts = [bursts.starts_after(found, node) for node, found in escapes.items()]
-        starts += [bursts.fresh_starts(self.equilibria.points, node, each) for node in escapes]
-        return self.follow(bursts.joined(starts), self.forgetting, rng)
+        starts = [sequels.starts_after(found, node) for node, found in escapes.items()]
+        starts += [sequels.fresh_starts(self.equilibria.points, node, each) for node in escapes]
+        return self.follow(sequels.joined(starts), self.forgetting, rng)
 
     @property
     def origins(self) -> Ints:

@@ -22,7 +22,7 @@ def drift(x):
     return x[0] - x[0] ** 3, -x[1], -x[2]
 
 
-@pytest.mark.parametrize("order", itertools.permutations(NAMES))
+@pytest.mark.parametrize("order", [*itertools.permutations(NAMES)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_labels_pair_by_name(kind, order):
     def labelled(*values):

@@ -1,10 +1,10 @@
 """The quick visits that follow an escape, and the statistics of all the visits in the long run.
 
 A path that has just entered a ball may swing straight back, or go on to a third node. So plain
-paths set out from the states in which splitting saw copies arrive. Each such *burst* lasts until
+paths set out from the states in which splitting saw copies arrive. Each such *sequel* lasts until
 its path has stayed so long at one node that it has forgotten how it came. From there on the wait
 is exponential, at the rate that splitting found. The nodes at which a path settles thus form a
-Markov chain, whose stationary distribution says how often each kind of burst happens.
+Markov chain, whose stationary distribution says how often each kind of sequel happens.
 
 A path that settles at a node whose rates are not known begins afresh on one whose rates are, as an
 itinerary's does after a node that is never left.
@@ -20,14 +20,14 @@ from noisynet_core._engine import next_visit
 from noisynet_core._engine.runge_kutta import Model
 from noisynet_core._escapes.splitting import REPEATS, Escapes
 
-FRESH = -1  # the origin of a burst that starts on a node, and follows no escape
-_MOST_VISITS = 200  # in a burst
+FRESH = -1  # the origin of a sequel that starts on a node, and follows no escape
+_MOST_VISITS = 200  # in a sequel
 # The chance of a fresh start after any escape. It gives visits to the nodes that are left for good.
 _SELDOM = 1e-150
 
 
-class Starts(NamedTuple):
-    """A row for each burst."""
+class Landings(NamedTuple):
+    """A row for each sequel."""
 
     repeat: Ints
     origin: Ints  # the node that the path has escaped from
@@ -36,19 +36,19 @@ class Starts(NamedTuple):
     state: Floats
 
 
-class Bursts(NamedTuple):
-    """Some bursts, and a row for each of their visits. A burst's last has its node as target."""
+class Sequels(NamedTuple):
+    """Some sequels, and a row for each of their visits. A sequel's last has its node as target."""
 
-    starts: Starts
+    starts: Landings
     last_node: Ints
     last_state: Floats
-    burst: Ints
+    sequel: Ints
     source: Ints
     target: Ints
     duration: Floats
 
 
-class Statistics(NamedTuple):
+class LongRun(NamedTuple):
     """Each node's mean residence time and transition probabilities; NaN if it is never left."""
 
     mean: Floats
@@ -57,36 +57,36 @@ class Statistics(NamedTuple):
     matrix_se: Floats
 
 
-def fresh_starts(points: Floats, node: int, each: int) -> Starts:
+def fresh_starts(points: Floats, node: int, each: int) -> Landings:
     """So many in each repeat."""
     repeat = np.repeat(np.arange(REPEATS), each)
     nodes = np.full(len(repeat), node)
-    return Starts(repeat, np.full(len(repeat), FRESH), nodes, np.ones(len(repeat)), points[nodes])
+    return Landings(repeat, np.full(len(repeat), FRESH), nodes, np.ones(len(repeat)), points[nodes])
 
 
-def starts_after(escapes: Escapes, origin: int) -> Starts:
+def starts_after(escapes: Escapes, origin: int) -> Landings:
     """The states in which copies arrived from a node. Its targets are all the other nodes."""
     parts = []
     for repeat, (weight, states) in enumerate(escapes.arrivals):
         target, slot = np.nonzero(weight)
         rate = escapes.rates[repeat, target] * (weight[target, slot] / weight.sum(axis=1)[target])
         node, same = target + (target >= origin), np.ones_like(target)
-        parts.append(Starts(repeat * same, origin * same, node, rate, states[target, slot]))
+        parts.append(Landings(repeat * same, origin * same, node, rate, states[target, slot]))
     return joined(parts)
 
 
-def joined(parts: list[Starts]) -> Starts:
-    return Starts(*map(np.concatenate, zip(*parts, strict=True)))
+def joined(parts: list[Landings]) -> Landings:
+    return Landings(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def follow_bursts(
+def follow_sequels(
     model: Model,
     balls: next_visit.Balls,
-    starts: Starts,
+    starts: Landings,
     forgetting: Floats,
     dt: float,
     rng: np.random.Generator,
-) -> Bursts:
+) -> Sequels:
     """Follow each path until one of its visits has lasted for that node's ``forgetting`` time."""
     limits = np.ceil(forgetting / dt).astype(np.int64)
     visits: list[tuple[NDArray[Any], ...]] = []
@@ -98,37 +98,37 @@ def follow_bursts(
         visits.append((going, source, paths.node, paths.steps * dt))
         state[going], node[going] = paths.states, paths.node
         going = going[paths.node != source]
-    return Bursts(starts, node, state, *map(np.concatenate, zip(*visits, strict=True)))
+    return Sequels(starts, node, state, *map(np.concatenate, zip(*visits, strict=True)))
 
 
 class _Totals(NamedTuple):
-    """Sums over bursts, weighted by their rates. The first two axes are repeat and origin."""
+    """Sums over sequels, weighted by their rates. The first two axes are repeat and origin."""
 
     settled: Floats  # by where the path settles
     time: Floats  # by node
     jumps: Floats  # by kind of jump
 
 
-def _totals(bursts: Bursts, origins: Ints, nodes: int) -> tuple[_Totals, Ints, Ints]:
+def _totals(sequels: Sequels, origins: Ints, nodes: int) -> tuple[_Totals, Ints, Ints]:
     """The totals, with fresh starts as the last origin; and the two ends of each kind of jump."""
-    starts, size = bursts.starts, len(origins) + 1
+    starts, size = sequels.starts, len(origins) + 1
     position = np.full(nodes + 1, len(origins))
     position[origins] = np.arange(len(origins))
     row = starts.repeat * size + position[starts.origin]
 
-    def total(burst: Ints, column: Ints, columns: int, amount: Floats | float = 1.0) -> Floats:
+    def total(sequel: Ints, column: Ints, columns: int, amount: Floats | float = 1.0) -> Floats:
         cells = REPEATS * size * columns
-        sums = np.bincount(row[burst] * columns + column, starts.rate[burst] * amount, cells)
+        sums = np.bincount(row[sequel] * columns + column, starts.rate[sequel] * amount, cells)
         return np.asarray(sums, np.float64).reshape(REPEATS, size, columns)
 
-    escaped, is_jump = np.flatnonzero(starts.origin != FRESH), bursts.source != bursts.target
-    source = np.r_[starts.origin[escaped], bursts.source[is_jump]]
-    target = np.r_[starts.node[escaped], bursts.target[is_jump]]
+    escaped, is_jump = np.flatnonzero(starts.origin != FRESH), sequels.source != sequels.target
+    source = np.r_[starts.origin[escaped], sequels.source[is_jump]]
+    target = np.r_[starts.node[escaped], sequels.target[is_jump]]
     kinds, kind = np.unique(source * nodes + target, return_inverse=True)
     totals = _Totals(
-        total(np.arange(len(row)), position[bursts.last_node], size),
-        total(bursts.burst, bursts.source, nodes, bursts.duration),
-        total(np.r_[escaped, bursts.burst[is_jump]], kind, len(kinds)),
+        total(np.arange(len(row)), position[sequels.last_node], size),
+        total(sequels.sequel, sequels.source, nodes, sequels.duration),
+        total(np.r_[escaped, sequels.sequel[is_jump]], kind, len(kinds)),
     )
     return totals, kinds // nodes, kinds % nodes
 
@@ -150,12 +150,12 @@ def _stationary(chains: Floats) -> Floats:
     return often / often.sum(axis=1, keepdims=True)
 
 
-def long_run(bursts: Bursts, origins: Ints, nodes: int) -> Statistics:
+def long_run(sequels: Sequels, origins: Ints, nodes: int) -> LongRun:
     """The statistics of the visits, with errors from leaving out one repeat after another.
 
-    ``origins`` are the nodes whose escapes are among the bursts.
+    ``origins`` are the nodes whose escapes are among the sequels.
     """
-    totals, source, target = _totals(bursts, origins, nodes)
+    totals, source, target = _totals(sequels, origins, nodes)
     # The first estimate has all the repeats, and each of the others leaves one out.
     counted = np.vstack([np.full(REPEATS, 1 / REPEATS), (1 - np.eye(REPEATS)) / (REPEATS - 1)])
     settled, time, jumps = (np.tensordot(counted, each, 1) for each in totals)
@@ -174,4 +174,4 @@ def long_run(bursts: Bursts, origins: Ints, nodes: int) -> Statistics:
     error = value * np.where(error < 1e-12, 0, error)  # mere rounding
     matrix, matrix_se = np.zeros((2, nodes, nodes))
     matrix[source, target], matrix_se[source, target] = value[nodes:], error[nodes:]
-    return Statistics(value[:nodes], error[:nodes], matrix, matrix_se)
+    return LongRun(value[:nodes], error[:nodes], matrix, matrix_se)
