@@ -28,6 +28,7 @@ from noisynet_core._systems.wells import Well
 
 _SPACING = 0.6  # of the anchors, in standard deviations of the noise in the well
 _BEND = 2.0  # and the most that the change in momentum times the move may be, in e-folds
+_CHANNEL = 3.0  # the distance from a track, in the same unit, within which its paths go
 _DESCENT_BINS = 3
 _FEWEST_COPIES = 0.12  # of the usual number, in the bins of a track that carries little of a rate
 NEGLIGIBLE = 10.0  # e-folds by which a track may trail the best one to its target, and be kept
@@ -120,6 +121,20 @@ def _copies(tracks: list[Track]) -> Ints:
     return np.round(COPIES * part).astype(np.int64)
 
 
+def _copies_near(points: Floats, copies: int, tracks: list[Track], metric: Floats) -> Ints:
+    """For each point on a track with so many copies, the most that any track near it has.
+
+    A bin beside a likelier track holds that one's paths too, and would choke it with fewer copies.
+    """
+    most = np.full(len(points), copies)
+    for track, theirs in zip(tracks, _copies(tracks), strict=True):
+        if theirs > copies:
+            line = np.vstack([track.climb.x, filled_in(track.descent)[::10]])
+            is_near = cdist(points @ metric, line @ metric).min(axis=1) < _CHANNEL
+            most[is_near] = np.maximum(most[is_near], theirs)
+    return most
+
+
 def filled_in(orbit: Orbit) -> Floats:
     """An orbit's states, with more between them, since its steps may be long."""
     count = len(orbit.t)
@@ -137,7 +152,6 @@ def bins_along(tracks: list[Track], metric: Floats) -> Bins:
         points.append(x)
         scores.append(np.c_[momentum, first + climb.action[kept] - (momentum * x).sum(axis=1)])
         limits.append(np.tile([first, first + count - 1], (len(x), 1)))
-        quota += [copies] * (count + _DESCENT_BINS)
 
         # Anchors on the descent keep the light copies that have crossed from meeting heavy ones.
         descent = filled_in(track.descent)
@@ -148,6 +162,11 @@ def bins_along(tracks: list[Track], metric: Floats) -> Bins:
         points.append(descent[kept])
         scores.append(np.zeros((len(kept), len(metric) + 1)))
         limits.append(np.c_[stage, stage])
+
+        needed = _copies_near(np.vstack([climb.x, descent[kept]]), copies, tracks, metric)
+        position = np.r_[climb.action, stage - first + 0.5]
+        middles = np.arange(count + _DESCENT_BINS) + 0.5
+        quota += [round(each) for each in np.interp(middles, position, needed)]
     # Distances are taken from the node, so that a far origin does not drown them in rounding.
     origin = tracks[0].climb.x[0]
     anchors = (np.vstack(points) - origin) @ metric
