@@ -16,7 +16,9 @@ def power_of_ten(log_value: float) -> str:
     """A number from its natural logarithm, even where it overflows."""
     if log_value < 700:
         return f"{math.exp(log_value):.3g}"
-    return f"10^{log_value / math.log(10):.4g}" if math.isfinite(log_value) else "infinite"
+    if not math.isfinite(log_value):
+        return "infinite"
+    return f"10^{float(f'{log_value / math.log(10):.4g}'):.12g}"  # with no second exponent
 
 
 def refuse_if_endless(

@@ -27,6 +27,7 @@ from noisynet_core._systems.ways_out import WaysOut, floor_at, known_kicks, rais
 
 MOST_VARIABLES = 100
 _SHALLOW = 7.0  # a barrier, in e-folds
+_BESIDE = 0.01  # a share of the length of a way out
 _CANNOT_VOUCH = "predict cannot vouch for the answer: "
 _LIST_THEM = (
     "list every attractor among the nodes. If paths come to no rest there, make that place a "
@@ -74,6 +75,16 @@ def obstacle_to_predicting(landmarks: Landmarks, sources: Iterable[int]) -> str:
     return ""
 
 
+def _failure_on(landmarks: Landmarks, tracks: list[Track]) -> Exception | None:
+    """The drift's own exception, if the likeliest way out ends where that is raised."""
+    for track in tracks[:1]:
+        end, velocity = track.descent.x[-1], landmarks.equilibria.velocity
+        beside = end + _BESIDE * (end - track.climb.x[0])
+        if track.target < 0 and not np.isfinite(velocity(beside)).all():
+            return velocity.originals[0].failure_near(beside)
+    return None
+
+
 def _usable_ways(landmarks: Landmarks, node: int) -> tuple[WaysOut | None, list[str]]:
     """The ways out of a node that splitting can follow, and a remark on any that it cannot."""
     if not len(known_kicks(landmarks, node)):
@@ -81,7 +92,7 @@ def _usable_ways(landmarks: Landmarks, node: int) -> tuple[WaysOut | None, list[
     way = ways_out(landmarks, node)
     tracks, remarks = way.tracks, list(way.remarks)
     if obstacle := _obstacle(landmarks.equilibria, node, tracks):
-        raise ValueError(obstacle)
+        raise _failure_on(landmarks, tracks) or ValueError(obstacle)
     if tracks[0].barrier > splitting.DEEPEST_WELL:
         size = effort.power_of_ten(tracks[0].barrier)
         remarks = [f"the residence time is roughly {size}, and is given as inf"]
@@ -130,7 +141,7 @@ def _ways_in(landmarks: Landmarks, node: int, is_from_afar: bool) -> dict[int, W
 
 
 def _turning_back(sequels: Sequels, node: int) -> float:
-    """The most quick visits that a node gets on average, in the sequels after one kind of escape."""
+    """The most quick visits that a node gets on average, after any one kind of escape."""
     starts = sequels.starts
     is_quick = (sequels.source == node) & (sequels.target != node)
     visits = np.bincount(sequels.sequel[is_quick], minlength=len(starts.node))

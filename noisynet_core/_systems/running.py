@@ -33,6 +33,7 @@ _RETRIES = 2  # with half the step, after a blow-up
 _STRETCH = 64  # steps of plain paths, after which they are looked at
 _CHECKED = 32  # states of a run at which the compiled functions are held to the user's
 _MOST_NOTED = 16  # slices of a run from whose states those are chosen
+_TOO_FINE = 2.0**-27  # a share of a step's noise; a path takes over 1e9 such steps at a border
 _LOST_NOISE = (
     "The noise is lost in rounding errors there; raise eta, or shift the variables so that those "
     "that must grow are 0 there"
@@ -105,6 +106,12 @@ def lanes_for(
     checked at states that the paths reached.
     """
     dynamics, made, reached = survey.dynamics, list[Thread](), list[Floats]()
+    for j in np.flatnonzero(survey.borders.finest < _TOO_FINE)[:1]:
+        raise ValueError(
+            f"the ball of node {dynamics.nodes.labels[j]!r}, or its gap from another, is so small "
+            "beside a step's noise that no path can be followed into it; give a view that evens "
+            "out the units of the variables, or keeps only those that tell the nodes apart"
+        )
 
     def noting_watch(stepper: Any, walkers: walk.Walkers) -> None:
         if len(reached) < _MOST_NOTED:

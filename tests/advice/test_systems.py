@@ -188,6 +188,12 @@ ROWS = [
         lambda: is_right(wells(PLANE, eta=[0.7, 20], view=lambda x: x[:1])),
     ),
     (
+        "give a view that evens out the units of the variables, or keeps only those",
+        lambda: wells(PLANE, eta=[0.7, 1e9]).itinerary(10),
+        lambda: is_right(wells(PLANE, eta=[0.7, 1e9], view=lambda x: x[:1])),
+        lambda: is_right(wells(PLANE, eta=[0.7, 1e9], view=lambda x: x / [1, 1e12])),
+    ),
+    (
         "write the region with comparisons of continuous quantities",
         lambda: sides(SIDES | {"right": lambda x: float(x[0]) > 0.5}).first_passage(9, to="right"),
         lambda: is_right(sides()),

@@ -143,6 +143,26 @@ def test_the_drift_is_not_needed_below_a_reflecting_bound():
     assert_near(got, 0, passage_time(drift, 0.065, 0, 0.1, 0.9))
 
 
+def test_an_unlikely_track_does_not_choke_the_likely_one_beside_it():
+    """The potential of Müller and Brown (1979), at kT = 2.5. The value is from a grid."""
+    depth, a, b, c, x0, y0 = np.array(
+        [
+            [-200, -1, 0, -10, 1, 0],
+            [-100, -1, 0, -10, 0, 0.5],
+            [-170, -6.5, 11, -6.5, -0.5, 1.5],
+            [15, 0.7, 0.6, 0.7, -1, 1],
+        ]
+    ).T
+
+    def force(state):
+        x, y = state[0] - x0, state[1] - y0
+        terms = depth * np.exp(a * x**2 + b * x * y + c * y**2)
+        return [-terms @ (2 * a * x + b * y), -terms @ (b * x + 2 * c * y)]
+
+    system = nc.System(force, [[-0.56, 1.44], [-0.05, 0.47], [0.62, 0.03]], eta=5**0.5)
+    assert_near(system.predict(source=0, samples=20_000, rng=1), 0, 1.0705e16)
+
+
 @pytest.mark.slow
 def test_a_branch_beside_a_bifurcation_is_even_as_symmetry_demands():
     """The saddles are far closer than the nodes, and their barrier is 84 e-folds."""

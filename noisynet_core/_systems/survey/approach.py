@@ -3,7 +3,7 @@
 A region's margin may be any function that changes sign at the border. So it is measured: from
 states on the border, over the moves that steps of many lengths would make. That gives the margin
 from which each step could reach the border, and the step over which the margin is linear, as the
-Brownian bridge presumes.
+Brownian bridge presumes. So is a ball that the view warps, whose margin is the distance from it.
 """
 
 from typing import NamedTuple
@@ -51,7 +51,7 @@ class _Moves(NamedTuple):
 
 
 def borders_of(terrain: Terrain, beside: dict[int, Floats], ball_noise: Floats) -> Borders:
-    """What the engine needs, from some states ``beside`` each region and each ball's noise."""
+    """What the engine needs, from each ball's noise and some states ``beside`` other borders."""
     nodes, noise, root = terrain.dynamics.nodes, terrain.dynamics.noise, terrain.h**0.5
     is_even, rows = nodes.view is None and np.ptp(noise.amplitudes) == 0, dict[int, _Border]()
     gap = closest_pair(nodes.centres)[2] - 2 * terrain.radii.max()
@@ -61,7 +61,11 @@ def borders_of(terrain: Terrain, beside: dict[int, Floats], ball_noise: Floats) 
         rows[j] = _Border(across, is_even, 1.0 if room >= 1 else min(_FINE, room / 2), levels)
     count = int(np.clip(_MOST_MOVES / (1 + len(beside) * (len(noise.kicks) + 6)), 2, _MOST_STATES))
     for j, states in beside.items():
-        rows[j] = _region_border(terrain, j, states[:: -(-len(states) // count)])
+        border = _measured_border(terrain, j, states[:: -(-len(states) // count)])
+        if radius := terrain.radii[j]:
+            # The engine allows for the curve of a region's margin, and not for that of a ball's.
+            border = border._replace(finest=border.finest / 2, levels=(radius + border.levels) ** 2)
+        rows[j] = border
     across, even, finest, levels = map(np.array, zip(*map(rows.get, sorted(rows)), strict=True))
     for j, states in beside.items():
         # The steps must resolve the gap to another node. One that touches this one leaves no gap.
@@ -75,8 +79,8 @@ def borders_of(terrain: Terrain, beside: dict[int, Floats], ball_noise: Floats) 
 
 
 def _margin(terrain: Terrain, node: int, states: Floats) -> Floats:
-    """A region's margin; NaN where no border is in sight."""
-    margin = terrain.levels(reflected(states, terrain.dynamics.equations.lower))[..., node]
+    """A region's margin, or the distance from a ball; NaN where no border is in sight."""
+    margin = terrain.gaps(reflected(states, terrain.dynamics.equations.lower))[..., node]
     return np.where(abs(margin) < 1e29, margin, np.nan)
 
 
@@ -108,7 +112,7 @@ def _moves(terrain: Terrain, node: int, states: Floats, share: float) -> _Moves:
     return _Moves(reaches.max(axis=1), by_noise, odd[:, 1], bend, 1.0 * passes_through)
 
 
-def _region_border(terrain: Terrain, node: int, states: Floats) -> _Border:
+def _measured_border(terrain: Terrain, node: int, states: Floats) -> _Border:
     measured = [_moves(terrain, node, states, share) for share in _SHARES]
     reach, by_noise, by_drift, bend, passes_through = np.array(measured).transpose(1, 0, 2)
     is_continuous = reach[-1] <= np.maximum(0.1 * reach.max(axis=0), 0.8 * reach[-2])
@@ -143,7 +147,7 @@ def _is_flat(terrain: Terrain, node: int, state: Floats) -> bool:
     first, second = state + sizes * np.random.default_rng(0).standard_normal((2, *sizes.shape))
     if terrain.levels.program is None:
         return False
-    ends = terrain.levels(np.stack([first, second, (first + second) / 2]))[..., node]
+    ends = terrain.gaps(np.stack([first, second, (first + second) / 2]))[..., node]
     with np.errstate(all="ignore"):
         bend = abs(ends[0] + ends[1] - 2 * ends[2])
         return bool((bend <= 1e-6 * abs(ends).sum(axis=0)).all())

@@ -14,7 +14,7 @@ from noisynet_core._engine.simd import LANES
 from noisynet_core._itineraries.nodes import NOWHERE
 from noisynet_core._systems.dynamics import Dynamics
 from noisynet_core._systems.landmarks import Landmarks
-from noisynet_core._systems.survey import approach, borders, climbing, time_step
+from noisynet_core._systems.survey import approach, balls, borders, climbing, time_step
 from noisynet_core._systems.survey.borders import Contact, Crossings, Terrain
 from noisynet_core._systems.survey.logbook import Logbook, Overlap
 from noisynet_core._systems.survey.missed_visits import Missed, missed_visits
@@ -108,11 +108,12 @@ def survey(landmarks: Landmarks, course: Course) -> Survey:
     terrain = Terrain(dynamics, levels, radii, step)
     found = _crossings(terrain, log)
     beside = {j: _beside(terrain, pilots, log, found, j) for j in nodes.regions}
+    beside |= balls.warped_balls(landmarks, terrain, log)
     return Survey(
         course,
         terrain,
         _scale(pilots, log),
-        approach.borders_of(terrain, beside, _ball_noise(landmarks)),
+        approach.borders_of(terrain, beside, balls.ball_noise(landmarks)),
         found,
         edges,
         log.reached,
@@ -275,15 +276,3 @@ def _beside(terrain: Terrain, pilots: Pilots, log: Logbook, found: Crossings, no
         return found.outside[found.node == node]
     state = climbing.closest_to(pilots, log, node)[1][0] if log.closest else pilots.course.starts[0]
     return approach.onto_border(terrain, node, state)[None]
-
-
-def _ball_noise(landmarks: Landmarks) -> Floats:
-    """The largest amplitude of the noise in any direction of the view, at each point."""
-    nodes, noise = landmarks.dynamics.nodes, landmarks.dynamics.noise
-    if nodes.view is None or noise.is_zero:
-        return np.full(len(nodes.balls), noise.amplitudes.max())
-    slopes = (landmarks.equilibria.derivative(nodes.view, x) for x in nodes.points[nodes.balls])
-    # This is Gershgorin's bound, which is exact if each noise moves its own coordinate.
-    return np.array(
-        [abs(each @ noise.covariance @ each.T).sum(axis=1).max() ** 0.5 for each in slopes]
-    )

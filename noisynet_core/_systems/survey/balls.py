@@ -1,0 +1,54 @@
+"""How the noise looks through the view, at the centre of each ball and on its border."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from noisynet_core._base.checks import Floats
+from noisynet_core._systems.landmarks import Landmarks
+from noisynet_core._systems.survey.borders import Terrain, crossings_of
+from noisynet_core._systems.survey.logbook import Logbook
+
+_NEIGHBOURS, _ENTRIES = 2, 6  # that show where to look at a ball's border
+_WARPED = 0.03  # the change in a noise's amplitude from the centre to the border that counts
+
+
+def ball_noise(landmarks: Landmarks) -> Floats:
+    """The largest amplitude of the noise in any direction of the view, at each point."""
+    nodes, noise = landmarks.dynamics.nodes, landmarks.dynamics.noise
+    if nodes.view is None or noise.is_zero:
+        return np.full(len(nodes.balls), noise.amplitudes.max())
+    slopes = (landmarks.equilibria.derivative(nodes.view, x) for x in nodes.points[nodes.balls])
+    # This is Gershgorin's bound, which is exact if each noise moves its own coordinate.
+    return np.array(
+        [abs(each @ noise.covariance @ each.T).sum(axis=1).max() ** 0.5 for each in slopes]
+    )
+
+
+def warped_balls(landmarks: Landmarks, terrain: Terrain, log: Logbook) -> dict[int, Floats]:
+    """States on the border of each ball whose centre is no guide to the noise there.
+
+    A logarithm or a cosine warps the noise. An absolute value or a rescaling does not.
+    """
+    nodes, warped = landmarks.dynamics.nodes, dict[int, Floats]()
+    if nodes.view is None or landmarks.dynamics.noise.is_zero:
+        return warped
+    for node, centre in zip(nodes.balls.tolist(), nodes.centres, strict=True):
+        nearest = cdist([centre], nodes.centres)[0].argsort()[1 : 1 + _NEIGHBOURS]
+        pairs = [(other, nodes.points[node]) for other in nodes.points[nodes.balls[nearest]]]
+        entries = [pair for (_, j), each in log.entries.items() if j == node for pair in each]
+        pairs += entries[:: 1 + len(entries) // _ENTRIES]
+        if not pairs:
+            continue
+        outside, inside = np.array(pairs).transpose(1, 0, 2)
+        states = crossings_of(terrain, np.full(len(pairs), node), outside, inside).outside
+        seen = np.array([_amplitudes(landmarks, x) for x in (nodes.points[node], *states)])
+        if np.ptp(seen, axis=0).max() > _WARPED * seen.max():
+            warped[node] = states
+    return warped
+
+
+def _amplitudes(landmarks: Landmarks, x: Floats) -> Floats:
+    """How far each noise moves the view. Beside a kink, one of the two sides has the true slope."""
+    nodes, kicks = landmarks.dynamics.nodes, landmarks.dynamics.noise.kicks
+    slopes = [landmarks.equilibria.stencil.derivative(nodes.seen, x, side) for side in (1, -1)]
+    return np.fmax(*np.linalg.norm(np.array(slopes) @ kicks.T, axis=1))
