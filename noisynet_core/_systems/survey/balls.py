@@ -41,14 +41,16 @@ def warped_balls(landmarks: Landmarks, terrain: Terrain, log: Logbook) -> dict[i
             continue
         outside, inside = np.array(pairs).transpose(1, 0, 2)
         states = crossings_of(terrain, np.full(len(pairs), node), outside, inside).outside
-        seen = np.array([_amplitudes(landmarks, x) for x in (nodes.points[node], *states)])
-        if np.ptp(seen, axis=0).max() > _WARPED * seen.max():
+        usual = _amplitudes(landmarks, nodes.points[node])[0]
+        # Beside a kink, only one of the two sides has the true slope.
+        changes = [np.fmin(*abs(_amplitudes(landmarks, x) - usual)) for x in states]
+        if np.max(changes) > _WARPED * usual.max():
             warped[node] = states
     return warped
 
 
 def _amplitudes(landmarks: Landmarks, x: Floats) -> Floats:
-    """How far each noise moves the view. Beside a kink, one of the two sides has the true slope."""
+    """How far each noise moves the view, with a row for the slope from each side."""
     nodes, kicks = landmarks.dynamics.nodes, landmarks.dynamics.noise.kicks
     slopes = [landmarks.equilibria.stencil.derivative(nodes.seen, x, side) for side in (1, -1)]
-    return np.fmax(*np.linalg.norm(np.array(slopes) @ kicks.T, axis=1))
+    return np.linalg.norm(np.array(slopes) @ kicks.T, axis=1)
