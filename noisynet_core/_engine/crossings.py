@@ -20,6 +20,7 @@ from noisynet_core._engine.simd import LANES, load, store
 
 _NUDGE = 0.01  # the share of a step's noise over which the slope of a level is taken
 _BEYOND = 1.5  # times the distance to a border, at which a state should be inside
+_FLAT = 4.0  # the least square of a radius, in variances of a step, for a bridge to a ball
 _NODES_IN_A_WORD = 63 // LANES  # with a bit for each lane, and the sign left alone
 
 
@@ -231,6 +232,8 @@ def _entry(lanes: Stepping, walkers: walk.Walkers, j: int, lane: int, row: int) 
     radius, variance = lanes.borders.radius[j], lanes.borders.noise[j] ** 2 * lanes.taken[lane]
     if after >= 0 and not before * after < bridge.REACH * variance:
         return np.inf
+    if after >= 0 and 0 < radius * radius < _FLAT * variance:
+        return np.inf  # the step came from afar, and the ball is too small to pass for a wall
     if radius > 0 and after < 0 and first > lanes.near[j]:
         # The drift brought the path. It closes on a point exponentially, so the logarithm of its
         # distance from the centre is nearly linear.

@@ -47,7 +47,7 @@ class TargetBalls(NamedTuple):
     node: Floats  # where the ensemble begins
     restarts: Floats  # where a copy goes from each ball
     centres: Floats
-    radii: Floats
+    radii: Floats  # of each ball along each axis of the view
     shares_weight: bool = False  # whether a copy that arrives leaves its weight to the others
 
 
@@ -136,9 +136,9 @@ def _restart_arrivals(
     for target in range(len(targets.centres)):
         square = simd.spread(0.0)
         for i in range(len(seen)):
-            offset = load(seen, i) - targets.centres[target, i]
+            offset = (load(seen, i) - targets.centres[target, i]) * (1 / targets.radii[target, i])
             square = square + offset * offset
-        inside = simd.lane_bits(simd.spread(targets.radii[target] ** 2) >= square)
+        inside = simd.lane_bits(simd.spread(1.0) >= square)
         while inside:
             lane = simd.lowest(inside)
             inside &= inside - 1

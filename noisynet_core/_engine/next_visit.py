@@ -18,7 +18,7 @@ class Balls(NamedTuple):
     """The nodes, as the model's viewer sees them."""
 
     centres: Floats
-    radii: Floats
+    radii: Floats  # of each ball along each axis
 
 
 class Paths(NamedTuple):
@@ -112,10 +112,11 @@ def _note_arrivals(model: Model, balls: Balls, paths: Paths, lanes: _Followed) -
         square = simd.spread(0.0)
         for i in range(len(lanes.work.seen)):
             offset = load(lanes.work.seen, i) - balls.centres[node, i]
+            offset = offset * (1 / balls.radii[node, i])
             square = square + offset * offset
         gap = load(lanes.node, 0) - float(node)
         # NaN passes the comparison too, so a blow-up ends a path.
-        inside = simd.lane_bits(simd.spread(balls.radii[node] ** 2) >= square)
+        inside = simd.lane_bits(simd.spread(1.0) >= square)
         inside &= simd.lane_bits(gap * gap >= 0.5)
         while inside:
             path, inside = lanes.path[simd.lowest(inside)], inside & (inside - 1)

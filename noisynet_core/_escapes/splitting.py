@@ -43,7 +43,7 @@ class SplittingPlan(NamedTuple):
     interval: float  # between resamplings
     longest_step: float
     settling: float  # the time in which an ensemble forgets that it began at the node
-    crossing_noise: Floats | float = 0.0  # the noise amplitude across the surface of each ball
+    crossing_noise: Floats | float = 0.0  # the amplitude at each ball, along each axis
     settling_windows: int = 3  # each lasts half of ``settling``
     windows_allowed: int = 2  # even if they pass the limit on the work
 

@@ -96,7 +96,7 @@ def _plan(race: Race, quick_rivals: bool) -> splitting.SplittingPlan | None:
             np.zeros(len(nu)),
             np.zeros((2, len(nu))),
             np.array([[_WON, 0], [_LOST, 0]]),
-            np.full(2, 0.4),
+            np.full((2, 2), 0.4),
         ),
         np.zeros(1, np.int64),
         interval,

@@ -30,10 +30,6 @@ class Noise:
         """What the noise adds to the state's covariance in a unit of time."""
         return self.kicks.T @ self.kicks
 
-    def across(self, gradient: Floats) -> float:
-        """The amplitude of the noise on a quantity that has this gradient."""
-        return float(np.linalg.norm(self.kicks @ gradient))
-
 
 def read_noise(eta: Any, size: int) -> Noise:
     if callable(eta):

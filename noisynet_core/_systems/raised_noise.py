@@ -73,7 +73,9 @@ def _pilots(raised: Raised, rng: np.random.Generator) -> next_visit.Paths:
     source, limit = np.full(_PILOTS, raised.source), np.full(_PILOTS, math.ceil(_HORIZON * steps))
     stride = math.ceil(_TRAIL_TIME * steps / _TRAIL)
     paths = next_visit.new_paths(nodes.points[source], source, limit, _TRAIL, stride)
-    balls = next_visit.Balls(np.array(nodes.centres), nodes.radii(raised.tolerance))
+    balls = next_visit.Balls(
+        np.array(nodes.centres), np.full(nodes.centres.shape, raised.tolerance)
+    )
     with raised.dynamics.model(nodes.view) as model:
         next_visit.follow(model, balls, paths, raised.dt, rng)
     return paths

@@ -1,7 +1,7 @@
 """Splitting at some of a system's nodes, and the quick visits that follow their escapes."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _LOW = 10.0  # e-folds that copies climb so soon that they need no extra time to
 _FORGETTING = 6.0  # relaxation times after which a path has forgotten how it came to a node
 _MOST_FORGETTING = 10.0  # at a node without splitting, beside the longest at one with it
 _CLEAR = 0.8  # the largest ball, beside its centre's distance from a climb towards it
+_ASLANT = 0.15  # the share of its radius by which a ball may be widened where no noise is
 _NEAR_THE_TOP = 2.0  # e-folds below the saddle, from which on the climb may be in the ball
 
 
@@ -89,8 +90,11 @@ class Splitter:
         return track._replace(descent=Orbit(t[:end], x[:end]))
 
     @cached_property
-    def _crossing_noise(self) -> Floats:
-        """The noise on the distance to each node, where the likeliest track enters or leaves."""
+    def _seen_kicks(self) -> Floats:
+        """How each noise moves the view, where the likeliest track meets each ball.
+
+        The axes are ball, noise and coordinate of the view.
+        """
         equilibria, places = self.equilibria, {}
         for node, (likeliest, *_) in self._tracks.items():
             gaps = abs(equilibria.distances(likeliest.climb.x, node) - self.radii[node])
@@ -98,11 +102,32 @@ class Splitter:
         tracks = [track for each in self._tracks.values() for track in each]
         for track in sorted(tracks, key=lambda track: -track.barrier):
             places[track.target] = self._until_arrival(track).descent.x[-1]
-        across = np.zeros(len(equilibria.labels))
+        (balls, size), kicks = equilibria.nodes.centres.shape, self.dynamics.noise.kicks
+        seen = np.zeros((balls, len(kicks), size))
         for node, place in places.items():
-            slope = equilibria.derivative(partial(equilibria.distances, node=node), place)
-            across[node] = self.dynamics.noise.across(slope)
-        return across
+            seen[node] = kicks @ equilibria.derivative(equilibria.nodes.seen, place).T
+        return seen
+
+    @cached_property
+    def _crossing_noise(self) -> Floats:
+        """A ball is widened along the noisy axes alone, or it might reach over the barrier."""
+        return np.linalg.norm(self._seen_kicks, axis=1)
+
+    def _step_from(self, node: int) -> float:
+        """The longest step. Noise that runs aslant of the axes widens a ball towards a saddle."""
+        nodes, step = self.equilibria.nodes, self.step
+        for target, climb, _ in self._tracks[node]:
+            way = nodes.seen(climb.x[-1]) - nodes.centres[target]
+            way /= np.linalg.norm(way) or 1.0
+            true = np.linalg.norm(self._seen_kicks[target] @ way)
+            excess = OVERSHOOT * (self._crossing_noise[target] @ way**2 - true)
+            if excess * step**0.5 > _ASLANT * self.radii[target]:
+                step = (_ASLANT * self.radii[target] / excess) ** 2
+        return step
+
+    @cached_property
+    def _semi_axes(self) -> Floats:
+        return np.outer(self.radii, np.ones(self.equilibria.nodes.centres.shape[1]))
 
     @cached_property
     def _plans(self) -> dict[int, splitting.SplittingPlan]:
@@ -112,11 +137,13 @@ class Splitter:
         nodes, others = self.equilibria.nodes, np.delete(np.arange(len(self.radii)), node)
         point = nodes.points[node].copy()
         restarts = np.tile(point, (len(others), 1))
-        targets = TargetBalls(point, restarts, nodes.centres[others], self.radii[others], True)
+        targets = TargetBalls(point, restarts, nodes.centres[others], self._semi_axes[others], True)
         tracks = [self._until_arrival(track) for track in self._tracks[node]]
         wanted = np.flatnonzero(np.isin(others, [track.target for track in tracks]))
         goal = splitting.error_goal(self.samples)
-        plan = plan_along(self.ways[node].well, tracks, targets, wanted, self.step, goal)
+        plan = plan_along(
+            self.ways[node].well, tracks, targets, wanted, self._step_from(node), goal
+        )
         if tracks[-1].barrier < _LOW:
             plan = plan._replace(settling_windows=2)
         return plan._replace(crossing_noise=self._crossing_noise[others])
@@ -151,7 +178,7 @@ class Splitter:
     ) -> sequels.Sequels:
         """Plain paths, at the shorter of splitting's two steps. It may raise ``BlowUp``."""
         dt = min(min(plan.longest_step, plan.interval) for plan in self._plans.values()) / 2
-        radii = self.radii + OVERSHOOT * self._crossing_noise * dt**0.5
+        radii = self._semi_axes + OVERSHOOT * self._crossing_noise * dt**0.5
         balls = Balls(np.array(self.equilibria.nodes.centres), radii)
         with self.dynamics.model(self.dynamics.nodes.view) as model:
             return sequels.follow_sequels(model, balls, starts, forgetting, dt, rng)

@@ -37,6 +37,15 @@ def unit(x):
     return 4 * x * (1 - x) * (x - 0.3)
 
 
+def particle(frequency, barrier=6):
+    """In a double well, with a damping equal to the well's frequency."""
+    return nc.System(
+        lambda x: [x[1], frequency**2 / 2 * (x[0] - x[0] ** 3) - frequency * x[1]],
+        [[-1, 0], [1, 0]],
+        eta=[0, (frequency**3 / 4 / barrier) ** 0.5],
+    )
+
+
 def test_a_path_that_swings_straight_back_pays_a_visit():
     """Every crossing of the top enters the other ball, so the flux over it gives the mean time."""
     damping, heat = 0.04, 0.06
@@ -51,6 +60,17 @@ def test_a_path_that_swings_straight_back_pays_a_visit():
     got = system.predict(tolerance=0.8, **FEW)
     assert_near(got, 0, exact)
     assert_near(got, 1, exact)
+
+
+@pytest.mark.parametrize(("frequency", "angle"), [(30, 0), (8, 0.7)])
+def test_a_ball_that_is_thin_beside_the_noise(frequency, angle):
+    """In units of the frequency only the ball changes, and paths that enter it seldom turn back."""
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    plain = particle(1).itinerary(20_000, rng=1)
+    got = particle(frequency).replace(view=lambda x: turn @ x).predict(source=0, rng=1)
+    assert_near(
+        got, 0, *np.divide([plain.mean_residence[0], plain.mean_residence_se[0]], frequency)
+    )
 
 
 def test_one_node_is_entered_as_it_is_in_the_whole_itinerary():

@@ -1,4 +1,4 @@
-"""A view that warps the noise changes which states a ball holds, and nothing else."""
+"""Balls that a view warps, or that are thin beside the noise, are entered at the right times."""
 
 import numpy as np
 import pytest
@@ -58,3 +58,18 @@ def test_a_mirror_or_a_rescaling_costs_no_shorter_steps(view, lower, monkeypatch
     monkeypatch.setattr(balls, "warped_balls", lambda *a: found.append(warped_balls(*a)) or {})
     nc.System(cycle, np.eye(3), eta=1e-5, view=view, lower=lower).itinerary(10, rng=1)
     assert found == [{}]
+
+
+def test_a_long_step_that_lands_beside_a_thin_ball_has_not_entered_it():
+    """In units of the frequency only the ball changes, and paths that enter it seldom turn back."""
+
+    def particle(frequency):
+        def drift(x):
+            return x[1], frequency**2 / 2 * (x[0] - x[0] ** 3) - frequency * x[1]
+
+        return nc.System(drift, [[-1, 0], [1, 0]], eta=[0, (frequency**3 / 12) ** 0.5])
+
+    with pytest.warns(RuntimeWarning, match="seldom lets a path within"):
+        thin = 100 * particle(100).itinerary(300, rng=1).duration
+    plain = particle(1).itinerary(20_000, rng=1).duration
+    assert abs(thin.mean() - plain.mean()) < 4 * thin.std() / len(thin) ** 0.5

@@ -34,7 +34,7 @@ def warped_balls(landmarks: Landmarks, terrain: Terrain, log: Logbook) -> dict[i
         return warped
     for node, centre in zip(nodes.balls.tolist(), nodes.centres, strict=True):
         nearest = cdist([centre], nodes.centres)[0].argsort()[1 : 1 + _NEIGHBOURS]
-        pairs = [(other, nodes.points[node]) for other in nodes.points[nodes.balls[nearest]]]
+        pairs = [nodes.points[[other, node]] for other in nodes.balls[nearest]]
         entries = [pair for (_, j), each in log.entries.items() if j == node for pair in each]
         pairs += entries[:: 1 + len(entries) // _ENTRIES]
         if not pairs:
