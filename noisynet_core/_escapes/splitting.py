@@ -30,6 +30,7 @@ DEEPEST_WELL, HIGHEST_BARRIER = 230.0, 250.0  # for a node's likeliest exit, and
 TOO_UNLIKELY = "an exit is too unlikely to resolve, and is given the probability 0"
 SCORE_VARIANCE = 2.0  # of the change in the score, in e-folds, over one interval
 _MOVES_PER_SAMPLE = 4000  # the most work for an exit; a move is one copy over one interval
+_DEEP = 50.0  # e-folds for which a bin needs all its copies
 _NUMBERS_PER_SLICE = 1 << 22
 _FALSE_ALARMS = 3e-4  # the share of sound runs in which a test may see a change
 
@@ -46,6 +47,7 @@ class SplittingPlan(NamedTuple):
     crossing_noise: Floats | float = 0.0  # the amplitude at each ball, along each axis
     settling_windows: int = 3  # each lasts half of ``settling``
     windows_allowed: int = 2  # even if they pass the limit on the work
+    depth: float = 0.0  # the e-folds that the copies must climb, where that is known
 
 
 class Escapes(NamedTuple):
@@ -87,8 +89,9 @@ def split(
     slots: int = 0,
 ) -> Escapes:
     """Run the repeats. Each keeps up to ``slots`` of the states in which it reached a target."""
-    # Few copies waste work, but let a rough answer come sooner.
-    thinning = min(1.0, max(0.4, math.sqrt(samples / 100_000)))
+    # Few copies waste work, but let a rough answer come sooner. On a long climb they would leave
+    # the rate to a few lucky repeats, and the standard error would be too small.
+    thinning = min(1.0, max(0.4, math.sqrt(samples / 100_000), plan.depth / _DEEP))
     quota = np.ceil(plan.bins.quota * thinning).astype(np.int64)
     plan = plan._replace(bins=plan.bins._replace(quota=quota))
     intervals = math.ceil(plan.settling / plan.interval / 2)  # in a window

@@ -146,7 +146,7 @@ class Splitter:
         )
         if tracks[-1].barrier < _LOW:
             plan = plan._replace(settling_windows=2)
-        return plan._replace(crossing_noise=self._crossing_noise[others])
+        return plan._replace(crossing_noise=self._crossing_noise[others], depth=tracks[0].barrier)
 
     def escapes(self, node: int, rng: np.random.Generator, is_rough: bool) -> splitting.Escapes:
         """The escapes of paths that have long been at a node. It may raise ``BlowUp``."""
