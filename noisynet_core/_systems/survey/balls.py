@@ -8,7 +8,7 @@ from noisynet_core._systems.landmarks import Landmarks
 from noisynet_core._systems.survey.borders import Terrain, crossings_of
 from noisynet_core._systems.survey.logbook import Logbook
 
-_NEIGHBOURS, _ENTRIES = 2, 6  # that show where to look at a ball's border
+_NEIGHBOURS, _ENTRIES = 2, 4  # that show where to look at a ball's border
 _WARPED = 0.03  # the change in a noise's amplitude from the centre to the border that counts
 
 
@@ -37,20 +37,30 @@ def warped_balls(landmarks: Landmarks, terrain: Terrain, log: Logbook) -> dict[i
         pairs = [nodes.points[[other, node]] for other in nodes.balls[nearest]]
         entries = [pair for (_, j), each in log.entries.items() if j == node for pair in each]
         pairs += entries[:: 1 + len(entries) // _ENTRIES]
-        if not pairs:
-            continue
-        outside, inside = np.array(pairs).transpose(1, 0, 2)
-        states = crossings_of(terrain, np.full(len(pairs), node), outside, inside).outside
-        usual = _amplitudes(landmarks, nodes.points[node])[0]
-        # Beside a kink, only one of the two sides has the true slope.
-        changes = [np.fmin(*abs(_amplitudes(landmarks, x) - usual)) for x in states]
-        if np.max(changes) > _WARPED * usual.max():
-            warped[node] = states
+        # The lines to the neighbours meet the border about a third of the way along.
+        if _is_warped(landmarks, nodes.points[node], [(a + 2 * b) / 3 for a, b in pairs]):
+            outside, inside = np.array(pairs).transpose(1, 0, 2)
+            warped[node] = crossings_of(terrain, np.full(len(pairs), node), outside, inside).outside
     return warped
 
 
-def _amplitudes(landmarks: Landmarks, x: Floats) -> Floats:
-    """How far each noise moves the view, with a row for the slope from each side."""
-    nodes, kicks = landmarks.dynamics.nodes, landmarks.dynamics.noise.kicks
-    slopes = [landmarks.equilibria.stencil.derivative(nodes.seen, x, side) for side in (1, -1)]
-    return np.linalg.norm(np.array(slopes) @ kicks.T, axis=1)
+def _is_warped(landmarks: Landmarks, point: Floats, states: list[Floats]) -> bool:
+    """Whether some noise moves the view by another amount at one of these states than at the point.
+
+    Beside a kink only one of the two sides has the true slope, so both must differ.
+    """
+    nodes, eta = landmarks.dynamics.nodes, landmarks.dynamics.noise.amplitudes
+
+    def amplitudes(x: Floats, side: int) -> Floats:
+        slopes = landmarks.equilibria.stencil.derivative(nodes.seen, x, side)
+        return np.linalg.norm(slopes, axis=0) * eta
+
+    usual = amplitudes(point, 1)
+    for x in states:
+        differs = abs(amplitudes(x, 1) - usual) > _WARPED * usual.max()
+        if (
+            differs.any()
+            and (abs(amplitudes(x, -1) - usual) > _WARPED * usual.max())[differs].any()
+        ):
+            return True
+    return False
