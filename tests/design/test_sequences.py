@@ -120,7 +120,7 @@ def test_a_design_for_distributions_warns_of_what_it_invents():
     rng, n = np.random.default_rng(1), 6000
     state = ring(rng, n, 0.3)
     long_tail = rng.gamma(4, rng.choice([1, 8], n))
-    recording = recorded(state, np.where(state, rng.gamma(4, size=n), long_tail))
+    recording = recorded(state, np.where(state, rng.gamma(5, size=n), long_tail))
     with pytest.warns(UserWarning, match="dependence that the data lack.*match='sequences'"):
         design = nc.realise(recording, match="distributions", rng=1, **LOOSE)
     assert design.converged

@@ -82,7 +82,8 @@ def test_three_exits_each_with_two_saddles():
     assert_near(got.mean_residence[0], got.mean_residence_se[0], case["mean"])
     assert_near(got.transition_matrix[0, 1:], got.transition_se[0, 1:], case["probabilities"])
     assert np.isinf(got.mean_residence[1:]).all()
-    assert all("given as inf" in note for note in got.notes)
+    assert "no way in could be followed" in got.notes[0]
+    assert all("given as inf" in note for note in got.notes[1:])
 
 
 @pytest.mark.slow
