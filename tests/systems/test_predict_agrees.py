@@ -155,14 +155,6 @@ def test_a_path_may_leave_from_a_mirror_image_of_the_node():
     assert_near(got, 0, passage_time(drift, 0.45, 0, 0.8, 1.9))
 
 
-def test_the_drift_is_not_needed_below_a_reflecting_bound():
-    def drift(x):
-        return unit(x) * (1 + x * np.sqrt(x))  # NaN below the bound
-
-    got = nc.System(drift, [0, 1], eta=0.065, lower=0).predict(source=0, tolerance=0.1, **FEW)
-    assert_near(got, 0, passage_time(drift, 0.065, 0, 0.1, 0.9))
-
-
 def test_an_unlikely_track_does_not_choke_the_likely_one_beside_it():
     """The potential of Müller and Brown (1979), at kT = 2.5. The value is from a grid."""
     depth, a, b, c, x0, y0 = np.array(

@@ -13,9 +13,9 @@ from playwright.sync_api import expect
 ROOT = Path(__file__).parents[3]
 SHOWS = re.compile(r"\.(explorer|live)\(")
 # `make ends` opens every chapter with sliders, and one for each kind of live figure that no test
-# below opens. `make test-slow` opens two of them, and runs every chapter's sliders and live figures
+# below opens. `make test-slow` opens one of them, and runs every chapter's sliders and live figures
 # in the built book, in test_site.py.
-IN_CI = ("02", "12")
+IN_CI = ("12",)
 EXPLORING = [
     path
     for path in sorted(ROOT.glob("notebooks/*.ipynb"))

@@ -23,9 +23,8 @@ from noisynet_core._publishing.book.execution import code_cells
 ROOT = Path(__file__).parents[3]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PLUMBING = {"output_dir", "scheduler"}  # these must leave the result alone
-# `make ends` repeats every chapter, and `make test-slow` these: one on a cluster, and one that
-# reads a user's file.
-REPEATED_IN_CI = ("05", "06")
+# `make ends` repeats every chapter, and `make test-slow` one that reads a user's file.
+REPEATED_IN_CI = ("06",)
 
 each_chapter = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 

@@ -23,7 +23,7 @@ from papermill import inspect_notebook
 from PIL import Image, ImageOps
 
 ROOT = Path(__file__).parents[3]
-IN_CI = 4
+IN_CI = 2
 STATED_RANGE = re.compile(r"\((\S+) to ([^\s,)]+)[^()]*\)$")
 NOT_A_NUMBER = re.compile(r"(?i)(?<![\w\\])(nan|inf)\b")
 CELL = (660, 500)  # the pixels of each figure on a sheet
