@@ -121,16 +121,16 @@ def _copies(tracks: list[Track]) -> Ints:
     return np.round(COPIES * part).astype(np.int64)
 
 
-def _copies_near(points: Floats, copies: int, tracks: list[Track], metric: Floats) -> Ints:
+def _copies_near(points: Floats, copies: int, lines: list[Floats], all_copies: Ints) -> Ints:
     """For each point on a track with so many copies, the most that any track near it has.
 
     A bin beside a likelier track holds that one's paths too, and would choke it with fewer copies.
+    The points, and each track's line, are measured in the well's metric.
     """
     most = np.full(len(points), copies)
-    for track, theirs in zip(tracks, _copies(tracks), strict=True):
+    for line, theirs in zip(lines, all_copies, strict=True):
         if theirs > copies:
-            line = np.vstack([track.climb.x, filled_in(track.descent)[::10]])
-            is_near = cdist(points @ metric, line @ metric).min(axis=1) < _CHANNEL
+            is_near = cdist(points, line).min(axis=1) < _CHANNEL
             most[is_near] = np.maximum(most[is_near], theirs)
     return most
 
@@ -145,7 +145,12 @@ def bins_along(tracks: list[Track], metric: Floats) -> Bins:
     """Each track's own bins: one for each e-fold of its climb, and a few for its descent."""
     points, scores, limits, quota = [], [], [], list[int]()
     climbed = np.vstack([track.climb.x for track in tracks]) @ metric
-    for track, copies in zip(tracks, _copies(tracks), strict=True):
+    all_copies, descents = _copies(tracks), [filled_in(track.descent) for track in tracks]
+    lines = [
+        np.vstack([track.climb.x, descent[::10]]) @ metric
+        for track, descent in zip(tracks, descents, strict=True)
+    ]
+    for track, descent, copies in zip(tracks, descents, all_copies, strict=True):
         climb, first, count = track.climb, len(quota), math.floor(track.barrier) + 1
         kept = _anchors_on(climb, metric)
         x, momentum = climb.x[kept], climb.momentum[kept]
@@ -154,7 +159,6 @@ def bins_along(tracks: list[Track], metric: Floats) -> Bins:
         limits.append(np.tile([first, first + count - 1], (len(x), 1)))
 
         # Anchors on the descent keep the light copies that have crossed from meeting heavy ones.
-        descent = filled_in(track.descent)
         down = descent @ metric
         clearance = cdist(down, climbed).min(axis=1)
         kept = _spaced(down, np.maximum(_SPACING, clearance / 2))[1:]
@@ -163,7 +167,9 @@ def bins_along(tracks: list[Track], metric: Floats) -> Bins:
         scores.append(np.zeros((len(kept), len(metric) + 1)))
         limits.append(np.c_[stage, stage])
 
-        needed = _copies_near(np.vstack([climb.x, descent[kept]]), copies, tracks, metric)
+        needed = _copies_near(
+            np.vstack([climb.x, descent[kept]]) @ metric, copies, lines, all_copies
+        )
         position = np.r_[climb.action, stage - first + 0.5]
         middles = np.arange(count + _DESCENT_BINS) + 0.5
         quota += [round(each) for each in np.interp(middles, position, needed)]

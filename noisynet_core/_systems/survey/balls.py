@@ -56,11 +56,9 @@ def _is_warped(landmarks: Landmarks, point: Floats, states: list[Floats]) -> boo
         return np.linalg.norm(slopes, axis=0) * eta
 
     usual = amplitudes(point, 1)
+    allowed = _WARPED * usual.max()
     for x in states:
-        differs = abs(amplitudes(x, 1) - usual) > _WARPED * usual.max()
-        if (
-            differs.any()
-            and (abs(amplitudes(x, -1) - usual) > _WARPED * usual.max())[differs].any()
-        ):
+        differs = abs(amplitudes(x, 1) - usual) > allowed
+        if differs.any() and (abs(amplitudes(x, -1) - usual) > allowed)[differs].any():
             return True
     return False
